@@ -14,6 +14,7 @@ ARRAY_BYTES = 250_000_000  # one unpacked array; MESH_CELLS cells of nine nodes 
 HDF5_CHUNKS = 100_000  # of one array
 XML_TAGS = 1_000_000
 XML_ENTITY_CHARACTERS = 10_000_000
+COPIES = 1_000  # of a part or a hole, by `repeat`
 CORNERS = 10_000  # of a typed outline
 OUTLINE_EDGES = 400_000  # the segments into which an outline is divided to size its cells
 MADE_CELLS = 2_000_000  # of a mesh that is generated from an outline

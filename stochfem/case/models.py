@@ -29,13 +29,24 @@ def check_axisymmetric(case: Section, parts: _Parts, fits: _Fits, places: _Place
     from_parts = "an axisymmetric model takes the seat's length from its parts. Remove it."
     on_axis = "in an axisymmetric model all circles lie on the axis. Use `z`."
     one_centre = "an axisymmetric model has one centre only. Use a plane model."
+    in_plane = (
+        "copies lie side by side in a plane model, and an axisymmetric part is a whole ring "
+        'already. Set model = "plane_stress", or remove it.'
+    )
     _refuse("", case, from_parts, "thickness")
     tables: list[tuple[str, Section]] = [
         *places,
         *((f"fits.{name}", fit) for name, fit in fits.items()),
         *((f"parts.{name}", part) for name, part in parts.items()),
     ]
+    for name, part in parts.items():
+        tables += [
+            (f"parts.{name}.holes.{i}", hole)
+            for i, hole in enumerate(part.holes)
+            if hole.repeat > 1
+        ]
     for key, table in tables:
+        _refuse(f"{key}.", table, in_plane, "repeat", "mirror")
         _refuse(f"{key}.", table, on_axis, "center")
         _refuse(f"{key}.", table, one_centre, "boundaries")
         if isinstance(table, Part) and table.diameters and not table.z:

@@ -10,6 +10,7 @@ from stochfem.case.formulas import Formula
 from stochfem.case.materials import Material
 from stochfem.case.values import (
     File,
+    Flag,
     Label,
     Positive,
     Section,
@@ -35,6 +36,7 @@ _Range = tuple[Formula, Formula]
 _Diameters = Annotated[_Range, PlainValidator(pair(or_name(not_negative), "[inner, outer]", True))]
 _Span = Annotated[_Range, PlainValidator(pair(or_name(number()), "[from, to]", rising=True))]
 _Length = Annotated[Formula, PlainValidator(or_name(not_negative))]
+_Copies = Annotated[int, PlainValidator(whole(1, caps.COPIES))]
 _SHAPE_KEYS = "diameters", "z", "center", "steps", "outline", "holes"
 
 
@@ -97,6 +99,7 @@ class Hole(Section):
     diameter: Annotated[Formula, PlainValidator(or_name(positive))] | None = None
     outline: Outline | None = None
     name: Label = ""
+    repeat: _Copies = 1
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -143,6 +146,8 @@ class Part(Section):
     ] = None
     region: Annotated[str | int | tuple[float, float], PlainValidator(_region)] | None = None
     scale: Positive = 1.0
+    repeat: _Copies = 1
+    mirror: Flag = False
     element_size: Positive | None = None
     refine: Annotated[int, PlainValidator(whole(0, 100))] = 0
 

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from stochfem.arrays import Array
 from stochfem.mesh.circles import fit_circle
 from stochfem.mesh.outline import as_points
+from stochfem.mesh.pattern import Placement
 
 _GAUSS = np.polynomial.legendre.leggauss(3)
 _KNOT_ANGLE = np.radians(2)  # between the vertices of the polygon that approximates an arc
+_PROJECTIONS = 6  # steps along the tangent, which find the foot of a point near a spline
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,14 @@ class Curve(ABC):
     @abstractmethod
     def part(self, start: float, end: float) -> "Curve":
         """Return the piece between two values of t. It is reversed if `start` > `end`."""
+
+    @abstractmethod
+    def placed(self, place: Placement) -> "Curve":
+        """Return the curve turned or mirrored, with the same t at each point."""
+
+    @abstractmethod
+    def parameter(self, points: ArrayLike) -> Array:
+        """Return the t of the nearest points. A line or an arc is extended beyond its ends."""
 
     @property
     @abstractmethod
@@ -71,6 +81,9 @@ class Line(Curve):
     def part(self, start: float, end: float) -> "Line":
         return replace(self, first=complex(self.at(start)), last=complex(self.at(end)))
 
+    def placed(self, place: Placement) -> "Line":
+        return replace(self, first=complex(place(self.first)), last=complex(place(self.last)))
+
     @property
     def knots(self) -> Array:
         return np.array([0.0, 1.0])
@@ -95,6 +108,11 @@ class CircularArc(Curve):
         return replace(
             self, angle=self.angle + start * self.sweep, sweep=(end - start) * self.sweep
         )
+
+    def placed(self, place: Placement) -> "CircularArc":
+        sign, centre = -1 if place.flipped else 1, complex(place(self.centre))
+        angle = float(np.angle(place.turn)) + sign * self.angle
+        return replace(self, centre=centre, angle=angle, sweep=sign * self.sweep)
 
     @property
     def knots(self) -> Array:
@@ -132,6 +150,16 @@ class Spline(Curve):
         inner = self.knots[(self.knots > low + margin) & (self.knots < high - margin)]
         t = np.concatenate([[low], inner, [high]]) if len(inner) > 1 else np.linspace(low, high, 4)
         return replace(self, points=self.at(t if start < end else t[::-1]))
+
+    def placed(self, place: Placement) -> "Spline":
+        return replace(self, points=place(self.points))
+
+    def parameter(self, points: ArrayLike) -> Array:
+        points = np.asarray(points)
+        t = self.knots[np.abs(points[..., None] - self.points).argmin(axis=-1)]
+        for _ in range(_PROJECTIONS):
+            t = (t + ((points - self.at(t)) / self.at(t, 1)).real).clip(0, 1)
+        return t
 
 
 def circle(centre: complex, radius: float, name: str = "") -> CircularArc:

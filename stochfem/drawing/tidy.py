@@ -30,7 +30,7 @@ def tidied(loop: Loop) -> tuple[Loop, Chords]:
     """Return the exact loop, and the arcs that replaced runs of chords."""
     arcs: Chords = []
     rounded = _with_arcs(_merged(loop, _as_line), arcs)
-    return _closed(_merged(rounded, _as_arc)), arcs
+    return closed(_merged(rounded, _as_arc)), arcs
 
 
 def _merged(loop: Loop, join: Callable[[list[Curve]], Curve | None]) -> list[Curve]:
@@ -119,11 +119,13 @@ def _with_arcs(loop: list[Curve], arcs: Chords) -> list[Curve]:
     return rounded
 
 
-def _closed(loop: list[Curve]) -> list[Curve]:
+def closed(loop: list[Curve]) -> list[Curve]:
+    """Return the loop with the small gaps between its curves closed."""
     if len(loop) == 1 and isinstance(loop[0], CircularArc):
         return [replace(loop[0], sweep=np.copysign(2 * np.pi, loop[0].sweep))]
     corners = [_meeting(loop[i - 1], loop[i]) for i in range(len(loop))]
-    return [_with_ends(*piece) for piece in zip(loop, corners, corners[1:] + corners[:1])]
+    pieces = zip(loop, corners, corners[1:] + corners[:1])
+    return [replace(_with_ends(curve, *ends), name=curve.name) for curve, *ends in pieces]
 
 
 def _meeting(before: Curve, after: Curve) -> complex:

@@ -16,6 +16,7 @@ from stochfem.errors import InputError, located
 from stochfem.fem.contact.mortar import Side, common
 from stochfem.mesh.circles import CYLINDER, Arc, find_arcs, is_straight, round_to
 from stochfem.mesh.cones import find_cone
+from stochfem.mesh.copies import side_by_side
 from stochfem.mesh.cylinders import SAME, find_seat, missed_edges, radii
 from stochfem.mesh.locate import locate
 from stochfem.mesh.mesh import Mesh, show_point
@@ -25,6 +26,7 @@ from stochfem.progress import stage
 from stochfem.structure import departure
 from stochfem.structure.mesh_files import file_meshes, file_regions, half_section
 from stochfem.structure.places import ORIGIN, Shape
+from stochfem.structure.repeats import Copies, copies_of, pattern_centre, placed_facets
 from stochfem.structure.sectors import held, open_angle
 from stochfem.structure.sketches import RingSketch, Sketch, StepSketch, point_of, sketch
 from stochfem.structure.supports import Hold, mirror_holds, mirrors, sector, stated_holds
@@ -47,6 +49,19 @@ class Geometry:
     holds: list[Hold]
     warnings: list[Diagnostic]
     notes: list[str]
+    copies: dict[str, Copies]  # of the parts with `repeat` or `mirror`
+
+    def redrawn(self, case: Case, values: Mapping[str, float]) -> dict[str, Sketch | Copies]:
+        """Return the sketches for other values of the dimensions."""
+        drawn: dict[str, Sketch | Copies] = {}
+        for name, one in sketches(case, values).items():
+            with located(f"parts.{name}"):
+                if copies := self.copies.get(name):
+                    centre = pattern_centre(case, name, values)
+                    drawn[name] = Copies.of(one, replace(copies.pattern, centre=centre))
+                else:
+                    drawn[name] = one
+        return drawn
 
     def mirrors(self, part: str, centre: Array) -> dict[int, int]:
         return mirrors(self.shapes[part].mesh, self.holds_on(part), centre)
@@ -78,7 +93,8 @@ def sketches(case: Case, values: Mapping[str, float]) -> dict[str, Sketch]:
     by_part = {}
     for name, part in case.parts.items():
         with located(f"parts.{name}"):
-            if drawn := sketch(part, values, case.model == "axisymmetric"):
+            centre = pattern_centre(case, name, values)
+            if drawn := sketch(part, values, case.model == "axisymmetric", centre):
                 by_part[name] = drawn
     return by_part
 
@@ -93,6 +109,14 @@ class _Builder:
         self.regions, self.facets = file_regions(case, file_warnings, self.notes)
         self.warnings = [Diagnostic(text) for text in file_warnings]
         self.to_mesh = {**self.regions, **self.sketches}
+        self.copies = copies_of(case, {**self.meshes, **self.to_mesh}, self.notes)
+        for name, copies in self.copies.items():
+            if isinstance(copies.body, Mesh):
+                self.meshes[name] = copies.body
+            else:
+                self.to_mesh[name] = copies.body
+            if name in self.facets:
+                self.facets[name] = placed_facets(self.facets[name], copies.pattern)
         self.reach: dict[str, list[Interval]] = {}  # by fit: an axisymmetric seat's z ranges
         self.mirrored: dict[str, dict[int, int]] = {}
 
@@ -111,7 +135,9 @@ class _Builder:
 
     def shape(self, part: str, mesh: Mesh) -> Shape:
         centres = [self.centre(fit) for fit, _ in self.sides(part)] or [ORIGIN]
-        if isinstance(drawn := self.sketches.get(part), RingSketch):
+        if copies := self.copies.get(part):
+            centres = [np.array([copies.pattern.centre.real, copies.pattern.centre.imag])]
+        elif isinstance(drawn := self.sketches.get(part), RingSketch):
             centres = [drawn.centre]
         return Shape(mesh, self.axisymmetric, np.unique(centres, axis=0))
 
@@ -193,7 +219,12 @@ class _Builder:
                     hints.append(SeatHint(arc, reach.get(fit, ()), size))
                 with located(f"parts.{name}"):
                     largest = self.case.parts[name].element_size
-                    self.meshes[name] = mesh_region(region, self.axisymmetric, hints, largest)
+                    mesh = mesh_region(region, self.axisymmetric, hints, largest)
+                    self.meshes[name] = self.all_bodies(name, mesh)
+
+    def all_bodies(self, part: str, mesh: Mesh) -> Mesh:
+        """Return a part's mesh, from that of the first of its separate copies."""
+        return side_by_side(mesh, self.copies[part].bodies) if part in self.copies else mesh
 
     def build_plane(self) -> None:
         """Mesh plane parts. A ring that mates with a half or quarter model is cut likewise."""
@@ -216,9 +247,10 @@ class _Builder:
             if isinstance(drawn := self.sketches.get(name), RingSketch):
                 angles = sector(self.mirrored.get(name, {}))
                 with located(f"parts.{name}"):
-                    self.meshes[name] = ring(
+                    mesh = ring(
                         drawn.diameters, drawn.centre, self.lobes(name), part.element_size, angles
                     )
+                    self.meshes[name] = self.all_bodies(name, mesh)
                 if angles:
                     self.notes.append(
                         f"parts.{name} is cut on the same mirror planes as its mate, and slides on "
@@ -267,8 +299,8 @@ class _Builder:
                 fit,
                 f"part '{part}' is an open sector or a slit ring, with a seat of {angle:.4g}°, and "
                 "no supports close it. It carries no hoop force, so it grips far less than a "
-                "closed ring. If it stands for one, draw it whole, or support each cut of a half "
-                "or a quarter normal to itself.",
+                "closed ring. If it stands for one, give it `repeat`, or support each cut of a "
+                "half or a quarter normal to itself.",
             )
         elif facets := self.facets.get(part):
             if self.axisymmetric:
@@ -371,4 +403,4 @@ def geometry(case: Case, spectra: Spectra) -> Geometry:
         part = case.fits[fit].surfaces[side].part
         builder.check_part(fit, part, shapes[part].mesh, arc, [h for h in holds if h.part == part])
     texts = builder.warnings, builder.notes
-    return Geometry(shapes, builder.meshes, builder.sketches, seats, holds, *texts)
+    return Geometry(shapes, builder.meshes, builder.sketches, seats, holds, *texts, builder.copies)

@@ -29,7 +29,7 @@ from stochfem.fem.stiffness import FactorisedStiffness, Modes, Probe
 from stochfem.mesh.cylinders import radii
 from stochfem.progress import stage
 from stochfem.structure import temperatures
-from stochfem.structure.geometry import Spectra, geometry, sketches
+from stochfem.structure.geometry import Spectra, geometry
 from stochfem.structure.loads import unit_forces
 from stochfem.structure.morph import Morphed, morphed
 from stochfem.structure.places import Shape
@@ -129,7 +129,7 @@ class FiniteElementModel:
         """Return the model of one realisation, with other dimensions and Young's moduli."""
         other, seats = copy.copy(self), dict(self.seats)
         if values:
-            drawn = sketches(self._case, {**nominal_values(self._case), **values})
+            drawn = self.geometry.redrawn(self._case, {**nominal_values(self._case), **values})
             other.morph = morphed(self.geometry, self.seats, drawn)
             other.geometry = other.morph.geometry
             points = np.vstack([shape.mesh.points for shape in other.shapes.values()])

@@ -16,6 +16,7 @@ from stochfem.mesh.circles import Arc, fit_circle
 from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.mesh.outline import as_points
 from stochfem.structure.geometry import Geometry, spans
+from stochfem.structure.repeats import Copies
 from stochfem.structure.seats import Seat
 from stochfem.structure.sketches import RingSketch, Sketch, StepSketch
 
@@ -35,14 +36,17 @@ class Morphed:
 
 
 def morphed(
-    geometry: Geometry, seats: Mapping[str, Seat], sketches: Mapping[str, Sketch]
+    geometry: Geometry, seats: Mapping[str, Seat], sketches: Mapping[str, Sketch | Copies]
 ) -> Morphed:
     """Move the outlines to the new sketches. The seats stay round and keep their diameters."""
     meshes = {name: shape.mesh for name, shape in geometry.shapes.items()}
     shifts = {}
     for name, mesh in meshes.items():
         with located(f"parts.{name}"):
-            shifts[name] = _of_outline(mesh, geometry.sketches.get(name), sketches.get(name))
+            if isinstance(new := sketches.get(name), Copies):
+                shifts[name] = _of_copies(mesh, geometry.copies[name], new)
+            else:
+                shifts[name] = _of_outline(mesh, geometry.sketches.get(name), new)
     arcs, pinned, overhangs = dict(geometry.seats), [], {}
     stops: dict[tuple[str, float], dict[float, float]] = defaultdict(dict)
     for fit, seat in seats.items():
@@ -72,7 +76,21 @@ def morphed(
     return Morphed(replace(geometry, shapes=shapes, seats=arcs), pinned, overhangs)
 
 
-def _of_outline(mesh: Mesh, old: Sketch | None, new: Sketch | None) -> Array:
+def _of_copies(mesh: Mesh, old: Copies, new: Copies) -> Array:
+    """Return the same as `_of_outline`, for each body of a repeated part."""
+    if len(old.bodies) != len(new.bodies):
+        raise _another_shape("its copies come to touch, or to part")
+    shift = np.full(mesh.points.shape, np.nan)
+    for number, (before, after) in enumerate(zip(old.bodies, new.bodies)):
+        cells = np.flatnonzero(mesh.bodies == number)
+        body, nodes = mesh.subset(cells), mesh.part_of(cells).used_nodes
+        drawn = replace(body, points=before.inverse.of_points(body.points))
+        moved = drawn.points + _of_outline(drawn, old.body, new.body)
+        shift[nodes] = after.of_points(moved) - before.of_points(drawn.points)
+    return shift
+
+
+def _of_outline(mesh: Mesh, old: Sketch | Mesh | None, new: Sketch | Mesh | None) -> Array:
     """Return the shift (nodes, 2) where the sketch prescribes it, and NaN elsewhere."""
     shift = np.full(mesh.points.shape, np.nan)
     if isinstance(old, RingSketch) and isinstance(new, RingSketch):

@@ -228,8 +228,8 @@ def _refuse_no_grip(case: Case, geometry: Geometry, fit: str, pieces: Array) -> 
             if len(touched) and sectors.slides_off(touched.ravel(), supported[body.used_nodes]):
                 raise InputError(
                     f"the seat covers only a sector of {np.degrees(np.diff(touched).sum()):.3g}°, "
-                    f"and nothing holds part '{part}' against it, so the fit grips nothing. Draw "
-                    "the whole part. Or cut a half or a quarter along x and y through the seat's "
+                    f"and nothing holds part '{part}' against it, so the fit grips nothing. Close "
+                    "it with `repeat`. Or cut a half or a quarter along x and y through the seat's "
                     "centre, and give each cut a support normal to itself."
                 )
 

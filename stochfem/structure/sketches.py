@@ -8,10 +8,12 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.case import parts
 from stochfem.case.formulas import Formula, value_of
+from stochfem.drawing.copies import repeated_hole
 from stochfem.drawing.corners import AngledChamfer, Corner, loop_of
 from stochfem.drawing.curves import circle
 from stochfem.drawing.region import Loop, Region
 from stochfem.errors import InputError, located
+from stochfem.mesh.pattern import Pattern
 from stochfem.mesh.shapes import Interval
 
 Values = Mapping[str, float]
@@ -33,15 +35,19 @@ class StepSketch:
 Sketch = RingSketch | StepSketch | Region
 
 
-def sketch(part: parts.Part, values: Values, axisymmetric: bool) -> Sketch | None:
-    """Return a part's shape, or None for a part that comes from a file."""
+def sketch(
+    part: parts.Part, values: Values, axisymmetric: bool, centre: complex = 0j
+) -> Sketch | None:
+    """Return a part's shape, or None for one from a file. Holes are repeated about `centre`."""
     if part.outline:
         with located("outline"):
             outer = _loop(part.outline, values, axisymmetric)
         holes = []
         for index, hole in enumerate(part.holes):
             with located(f"holes.{index}"):
-                holes.append(_hole(hole, values, axisymmetric))
+                holes += repeated_hole(
+                    _hole(hole, values, axisymmetric), outer, Pattern(centre, hole.repeat)
+                )
         return Region.of(outer, holes)
     steps = [(step.diameters, step.z) for step in part.steps or ()]
     if part.diameters and not part.z:
