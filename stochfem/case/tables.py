@@ -172,13 +172,14 @@ class Fit(Section):
 class Place(Section):
     part: Text
     boundary: Label | None = None
+    face: Point | None = None
     at: Point | None = None
     diameter: Positive | None = None
     center: Point | None = None
     z: Number | None = None
 
     def _one_place(self) -> None:
-        place = self._one_of("boundary", "at", "diameter", what="place")
+        place = self._one_of("boundary", "face", "at", "diameter", what="place")
         self._only_with(place == "diameter", "with `diameter`", "z")
 
 
@@ -274,7 +275,14 @@ class Measure(Place):
         self._only_with(self.kind == "diameter_change", "on a `diameter_change`", "thermal")
         if self.kind in ("center_distance", *WHOLE_PART, *OF_SEAT):
             self._only_with(
-                False, "on other kinds of measure", "boundary", "at", "diameter", "center", "z"
+                False,
+                "on other kinds of measure",
+                "boundary",
+                "face",
+                "at",
+                "diameter",
+                "center",
+                "z",
             )
         else:
             self._one_place()

@@ -7,13 +7,14 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from stochfem.drawing.curves import Line, show
+from stochfem.drawing.curves import Line
 from stochfem.drawing.junctions import GAP, Edge
 from stochfem.drawing.loops import Cycle, Face, Network, groups
 from stochfem.drawing.region import Loop, Region
 from stochfem.drawing.sheet import Sheet, places
 from stochfem.drawing.tidy import Chords, tidied
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 _NEARLY_CLOSED = 0.1  # of a chain's length: ends that are closer were meant to be joined

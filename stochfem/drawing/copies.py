@@ -9,10 +9,11 @@ from scipy.spatial import cKDTree
 
 from stochfem import caps
 from stochfem.arrays import Array
-from stochfem.drawing.curves import Curve, show
+from stochfem.drawing.curves import Curve
 from stochfem.drawing.region import Loop, Region, signed_area
 from stochfem.drawing.tidy import closed
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 from stochfem.mesh.pattern import CRACK, Footprint, Pattern, Placement
 

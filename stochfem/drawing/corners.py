@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochfem.drawing.curves import CircularArc, Line, show
+from stochfem.drawing.curves import CircularArc, Line
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 
 Edge = Line | CircularArc
 _ROUND_OFF = 1e-9  # of an edge's length: the remainder of an edge that fillets use up

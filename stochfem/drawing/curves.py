@@ -179,7 +179,3 @@ def curve_through(points: Array, tolerance: float) -> Curve:
             angles = np.unwrap(np.angle(points - complex(x, y)))
             return CircularArc(complex(x, y), radius, angles[0], angles[-1] - angles[0])
     return Spline(points)
-
-
-def show(point: complex) -> str:
-    return f"[{round(point.real, 9) + 0:.6g}, {round(point.imag, 9) + 0:.6g}]"

@@ -8,10 +8,11 @@ from typing import Any
 import shapely
 
 from stochfem import caps
-from stochfem.drawing.curves import Line, show
+from stochfem.drawing.curves import Line
 from stochfem.drawing.dxf_curves import READERS, Placement, curves_of
 from stochfem.drawing.sheet import CENTRE, FRAME, HATCHING, Sheet
 from stochfem.errors import InputError, suggest
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 ENTITIES = 100_000  # with every block expanded, and a polyline counted by its vertices

@@ -5,11 +5,12 @@ from collections import defaultdict
 import numpy as np
 import shapely
 
-from stochfem.drawing.curves import CircularArc, Line, show
+from stochfem.drawing.curves import CircularArc, Line
 from stochfem.drawing.junctions import GAP, Edge, edges_of
 from stochfem.drawing.loops import Figure, Network
 from stochfem.drawing.sheet import CENTRE, FRAME, Sheet, places
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 
 _PAPERS = np.array(  # mm: ISO A4 to A0, and ANSI A to E
     [(210, 297), (297, 420), (420, 594), (594, 841), (841, 1189)]

@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from stochfem.drawing.bodies import check_loose_lines, material_faces, regions_of, warn_of_unhatched
-from stochfem.drawing.curves import CircularArc, Curve, Line, Spline, show
+from stochfem.drawing.curves import CircularArc, Curve, Line, Spline
 from stochfem.drawing.junctions import GAP, TOUCH, Edge, edges_of
 from stochfem.drawing.loops import Face, Figure, Network
 from stochfem.drawing.region import Region
 from stochfem.drawing.sheet import Sheet, places
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 _MIN_AXIS_LENGTH = 0.5  # of the section's length: a shorter centre line is that of a detail

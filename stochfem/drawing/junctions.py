@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from stochfem import caps
 from stochfem.arrays import Array
-from stochfem.drawing.curves import CircularArc, Curve, Line, show
+from stochfem.drawing.curves import CircularArc, Curve, Line
 from stochfem.errors import InputError
-from stochfem.mesh.mesh import components
+from stochfem.mesh.mesh import components, show
 from stochfem.mesh.outline import as_points
 
 TOUCH = 1e-3  # mm: points this close coincide

@@ -11,7 +11,6 @@ from scipy.spatial import cKDTree
 
 from stochfem import caps
 from stochfem.arrays import Array
-from stochfem.drawing.curves import show
 from stochfem.drawing.region import Region
 from stochfem.drawing.sizing import (
     Pieces,
@@ -23,7 +22,7 @@ from stochfem.drawing.sizing import (
 )
 from stochfem.errors import InputError
 from stochfem.mesh.cleanup import quadratic
-from stochfem.mesh.mesh import Mesh
+from stochfem.mesh.mesh import Mesh, show
 from stochfem.mesh.outline import as_points
 
 _SIXTY = np.exp(1j * np.pi / 3)  # a rotation by 60°

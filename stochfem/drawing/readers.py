@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stochfem.drawing.curves import show
 from stochfem.drawing.region import Drawing, Region
 from stochfem.drawing.round_splines import with_true_arcs
 from stochfem.errors import InputError, located, suggest
-from stochfem.mesh.mesh import find_name
+from stochfem.mesh.mesh import find_name, show
 
 SUFFIXES = ".dxf", ".step", ".stp"
 _LISTED = 8  # bodies, in a message

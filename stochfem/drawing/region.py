@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 
 from stochfem.arrays import Array
-from stochfem.drawing.curves import Curve, show
+from stochfem.drawing.curves import Curve
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 Loop = Sequence[Curve]  # each curve starts where the previous one ends, cyclically

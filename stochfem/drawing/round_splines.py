@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from stochfem.drawing.curves import CircularArc, Curve, Spline, show
+from stochfem.drawing.curves import CircularArc, Curve, Spline
 from stochfem.drawing.region import Drawing, Loop, Region
 from stochfem.drawing.tidy import arc_between
 from stochfem.errors import InputError
 from stochfem.mesh.circles import fit_circle
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 # A fraction of the radius. Four cubic Bézier curves deviate from their circle by 2.7e-4, a cubic

@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from stochfem.drawing.curves import Curve, Line, show
+from stochfem.drawing.curves import Curve, Line
 from stochfem.drawing.junctions import GAP, TOUCH
 from stochfem.drawing.loops import Face
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 CENTRE, HATCHING, FRAME = "centre lines", "hatching", "frames and title blocks"

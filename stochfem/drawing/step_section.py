@@ -20,7 +20,7 @@ from OCP.TopAbs import TopAbs_IN
 
 from stochfem.arrays import Array
 from stochfem.drawing import step_swept
-from stochfem.drawing.curves import CircularArc, Curve, Line, Spline, curve_through, show
+from stochfem.drawing.curves import CircularArc, Curve, Line, Spline, curve_through
 from stochfem.drawing.region import Drawing, Facets, Region
 from stochfem.drawing.step import AGAIN
 from stochfem.drawing.step_loops import Network, as_complex, between_corners, parameter, traced
@@ -36,6 +36,7 @@ from stochfem.drawing.step_solids import (
     show_vector,
 )
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
 
 # Bolt holes take about 5 % of the volume. From 10 % on, the section's mass, and its stiffness under

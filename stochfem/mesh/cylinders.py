@@ -40,7 +40,7 @@ def named_edges(mesh: Mesh, name: str) -> tuple[Array, Array]:
     known = Groups({**mesh.boundaries, **mesh.point_sets}, flaws_of(mesh.boundaries))
     spelled = find_name(name, known)
     if spelled is None:
-        unnamed = "The mesh names none; give the place by `at` or `diameter`."
+        unnamed = "The mesh names none; give the place by `face`, `at` or `diameter`."
         remedy = suggest(name, known) if known else unnamed
         raise InputError(f"the part has no boundary '{name}'. {remedy}")
     none = np.zeros(0, int)

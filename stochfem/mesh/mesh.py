@@ -206,3 +206,8 @@ def find_name(name: str, names: Mapping[str, object]) -> str | None:
 
 def show_point(point: Array) -> str:
     return f"[{point[0] + 0:.6g}, {point[1] + 0:.6g}]"
+
+
+def show(point: complex) -> str:
+    """Show a point x + iy, without its round-off."""
+    return show_point(np.round([point.real, point.imag], 9))

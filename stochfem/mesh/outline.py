@@ -35,7 +35,8 @@ class Outline:
         self.lengths = np.abs(self.middle - self.start) + np.abs(self.end - self.middle)
 
     @cached_property
-    def _kinked(self) -> Array:
+    def kinked(self) -> Array:
+        """Whether each edge ends in a corner."""
         curved = np.abs(self.bends) > _STRAIGHT
         return np.abs(self.turns) > np.where(curved | curved[self.after], _CURVED_KINK, _KINK)
 
@@ -49,17 +50,17 @@ class Outline:
         beside = concave[self.after]
         beside[self.after] |= concave
         faceted = concave & beside & (np.abs(self.bends) < _STRAIGHT)
-        return np.flatnonzero(self._kinked & (self.turns < 0) & ~faceted)
+        return np.flatnonzero(self.kinked & (self.turns < 0) & ~faceted)
 
     @cached_property
     def facets(self) -> Array:
         """The edges that end in a re-entrant corner of a polygon which stands for a curve."""
-        return np.setdiff1d(np.flatnonzero(self._kinked & (self.turns < 0)), self.inner_corners)
+        return np.setdiff1d(np.flatnonzero(self.kinked & (self.turns < 0)), self.inner_corners)
 
     @cached_property
     def face_lengths(self) -> Array:
         """For each edge, the length of the smooth face that it is part of."""
-        joined = np.union1d(np.flatnonzero(~self._kinked), self.facets)
+        joined = np.union1d(np.flatnonzero(~self.kinked), self.facets)
         face = components(joined, self.after[joined], len(self.edges))
         return np.bincount(face, self.lengths)[face]
 

@@ -9,7 +9,7 @@ import shapely
 
 from stochfem.arrays import Array
 from stochfem.errors import InputError
-from stochfem.mesh.mesh import components, show_point
+from stochfem.mesh.mesh import components, show, show_point
 from stochfem.mesh.outline import as_points
 
 CRACK = 10  # times the slack: a long gap in a body that is narrower was meant to be closed
@@ -152,20 +152,16 @@ class Footprint:
         angle, copies = self.angle(), len(pattern.placements)
         keys = f"`repeat` = {pattern.count}" + " and `mirror`" * (pattern.mirror is not None)
         return (
-            f"with {keys}, {copies} copies of {angle:.5g}° about {_show(self.centre)} cover "
+            f"with {keys}, {copies} copies of {angle:.5g}° about {show(self.centre)} cover "
             f"{copies * angle:.5g}° of 360°"
         )
 
     def loose_joint(self, pattern: Pattern, point: complex) -> InputError:
         return InputError(
-            f"its copies meet at {_show(point)}, but not along a "
+            f"its copies meet at {show(point)}, but not along a "
             f"whole edge: {self.coverage(pattern)}. Draw the cuts so that they coincide within "
             f"{self.slack:.2g} mm, or leave a clear gap."
         )
-
-
-def _show(point: complex) -> str:
-    return show_point(np.round([point.real, point.imag], 9))
 
 
 def _rings(polygon: shapely.Geometry) -> Array:

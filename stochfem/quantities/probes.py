@@ -124,13 +124,13 @@ def circle(model: FiniteElementModel, place: Place, highest_order: int) -> Circl
         radius = (where @ mesh.points)[0, 0]
         weights, on_face = np.ones(count), point is None
         return Circle(model, place.part, where, ORIGIN, radius, turn, weights, [0, 1], 1.0, on_face)
-    if place.boundary is not None:
+    if named := place.boundary is not None or place.face is not None:
         edges = _edges(model, place)
         centre, radius, error = fit_circle(mesh.points[np.unique(edges[:, :2])])
         if len(edges) < 2 or error > _ROUND * radius or radius > mesh.size / _ROUND:
+            what = "this `face`" if place.face else f"boundary '{place.boundary}'"
             raise InputError(
-                f"boundary '{place.boundary}' is not one circle. Name one, or give `diameter` and "
-                "`center`."
+                f"{what} is not one circle. Name one, or give `diameter` and `center`."
             )
     else:
         centre = shape.centre(place)
@@ -139,7 +139,7 @@ def circle(model: FiniteElementModel, place: Place, highest_order: int) -> Circl
     cuts = model.geometry.mirrors(place.part, centre)
     start, end = sector(cuts) or (0.0, 2 * np.pi)
     covered = mesh.lengths(edges).sum() / (radius * (end - start))
-    if on_face := bool(covered > _A_FACE or place.boundary is not None):
+    if on_face := bool(covered > _A_FACE or named):
         surface = face(mesh, edges, axisymmetric=False, count=max(-(-count // len(edges)), 2))
         where, weights = surface.values, surface.areas
     else:

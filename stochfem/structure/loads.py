@@ -35,7 +35,7 @@ def unit_forces(shape: Shape, load: Load, component: int) -> Array:
     inertia = surface.areas @ np.square(arms).sum(axis=1)
     if inertia <= (_NO_ARM * shape.mesh.size) ** 2 * surface.areas.sum():
         raise InputError(
-            f"a `{load.key}` has no arm at this point. Give a face, by `boundary` or `diameter`."
+            f"a `{load.key}` has no arm at this point. Give a `face`, a `boundary` or a `diameter`."
         )
     if load.key == "bending_moment":  # the mean of cos² θ is a half
         return surface.forces(arms * [0, 2, 0] / inertia)

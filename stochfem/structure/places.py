@@ -11,6 +11,7 @@ from stochfem.case.tables import Place
 from stochfem.errors import InputError
 from stochfem.mesh.circles import CYLINDER
 from stochfem.mesh.cylinders import diameters_hint, edges_on_circle, named_edges
+from stochfem.mesh.faces import face_at
 from stochfem.mesh.locate import locate
 from stochfem.mesh.mesh import Mesh, marked, show_point
 from stochfem.mesh.outline import Outline, as_points
@@ -96,7 +97,7 @@ class Shape:
         return matrix
 
     def edges(self, place: Place) -> tuple[Array, Array]:
-        """Return the edges (e, 3) and the lone nodes of a boundary, or of the face on a circle."""
+        """Return the edges (e, 3) and the lone nodes of a boundary or a face."""
         if self.nominal:
             return self.nominal.edges(place)
         if place.boundary is not None:
@@ -107,9 +108,12 @@ class Shape:
                     "group."
                 )
             return edges, nodes
+        if place.face is not None:
+            return face_at(self.mesh, np.array(place.face)), np.zeros(0, int)
         if place.diameter is None:
             raise InputError(
-                "needs a face, and `at` is a point. Give a `boundary` or a `diameter`."
+                "needs a face, and `at` is a point. Give that point as `face`, or give a "
+                "`boundary` or a `diameter`."
             )
         centre = self.centre(place)
         edges = edges_on_circle(self.mesh, centre, place.diameter / 2)

@@ -7,11 +7,11 @@ import numpy as np
 
 from stochfem.case.case import Case, nominal_values
 from stochfem.drawing.copies import joined
-from stochfem.drawing.curves import circle, show
+from stochfem.drawing.curves import circle
 from stochfem.drawing.region import Facets, Region
 from stochfem.errors import InputError, located
 from stochfem.mesh.copies import footprint_of, repeated
-from stochfem.mesh.mesh import Mesh
+from stochfem.mesh.mesh import Mesh, show
 from stochfem.mesh.pattern import Footprint, Pattern, Placement
 from stochfem.structure.sketches import RingSketch, Sketch, Values, point_of
 
