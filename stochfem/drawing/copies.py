@@ -50,7 +50,7 @@ def joined(region: Region, pattern: Pattern) -> tuple[Region, list[Placement]]:
     near, slack = footprint.neighbours(pattern), footprint.slack
     corners = np.array([curve.start for curve in region.curves])
     others = np.concatenate([corners[:0], *(places[number](corners) for number in near)])
-    pieces = [piece for curve in region.curves for piece in _split(curve, others, slack)]
+    pieces = [piece for curve in region.curves for piece in split_at(curve, others, slack)]
     samples = np.array([piece.at(_SAMPLES) for piece in pieces])
     gaps = np.full((len(places), len(pieces)), np.inf)
     for number in near:
@@ -79,7 +79,7 @@ def _require_edges(count: int) -> None:
     caps.require("edges of all copies", count, caps.OUTLINE_EDGES // 4, remedy)
 
 
-def _split(curve: Curve, points: Array, slack: float) -> list[Curve]:
+def split_at(curve: Curve, points: Array, slack: float) -> list[Curve]:
     """Split a curve at those of some points that lie on it, away from its ends."""
     t, margin = curve.parameter(points).clip(0, 1), 2 * slack / curve.length
     t = np.sort(t[(np.abs(curve.at(t) - points) <= slack) & (t > margin) & (t < 1 - margin)])

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from stochfem import caps
 from stochfem.arrays import Array
 from stochfem.drawing.region import Region
+from stochfem.drawing.sectors import Sectors
 from stochfem.drawing.sizing import (
     Pieces,
     SeatHint,
@@ -24,6 +25,7 @@ from stochfem.errors import InputError
 from stochfem.mesh.cleanup import quadratic
 from stochfem.mesh.mesh import Mesh, show
 from stochfem.mesh.outline import as_points
+from stochfem.mesh.pattern import Pattern
 
 _SIXTY = np.exp(1j * np.pi / 3)  # a rotation by 60°
 _COARSEST = 1.3  # of the wanted size: a lattice that is coarser is halved
@@ -38,17 +40,23 @@ def mesh_region(
     axisymmetric: bool = False,
     seats: Sequence[SeatHint] = (),
     element_size: float | None = None,
+    pattern: Pattern | None = None,
 ) -> Mesh:
-    """Mesh a region, with nodes on the exact curves. Each named curve becomes a boundary."""
-    region = cut_at_seats(region, seats)
+    """Mesh a region, with nodes on the exact curves. Each named curve becomes a boundary.
+
+    As far as the region repeats with the `pattern`, so does its mesh.
+    """
+    sectors = Sectors.of(cut_at_seats(region, seats), pattern)
+    region = sectors.region
     if element_size:
         _require_cells(region.area / (0.4 * element_size**2))
     field = size_field(region, axisymmetric, seats, element_size)
     largest = element_size or float(field.sizes.max())
     for _ in range(_TRIES):
-        edges = outline_edges(region, field)
+        sizes = sectors.finest(field)
+        edges = sectors.alike(outline_edges(region, sizes))
         if not len(faults := _crossings(edges)):
-            mesh = _quadratic_mesh(edges, *_fill(edges, field, largest))
+            mesh = _quadratic_mesh(edges, *_fill(edges, sizes, largest, sectors))
             faults = mesh.centroids()[mesh.quality() < _MIN_QUALITY] @ [1, 1j]
             if not len(faults):
                 return _with_named_faces(mesh) if axisymmetric else mesh
@@ -82,7 +90,7 @@ def _crossings(edges: Pieces) -> Array:
     return edges.middles[first[apart]]
 
 
-def _fill(edges: Pieces, field: SizeField, largest: float) -> tuple[Array, Array]:
+def _fill(edges: Pieces, field: SizeField, largest: float, sectors: Sectors) -> tuple[Array, Array]:
     """The corner nodes (n,), those of the outline first, and the triangles (t, 3).
 
     Each edge gets an equilateral triangle where there is room, since stress is read on the
@@ -99,16 +107,17 @@ def _fill(edges: Pieces, field: SizeField, largest: float) -> tuple[Array, Array
         crowded = (distance[:, 1:] < spacing[:, None]) & (nearest.min(axis=1) < range(len(apexes)))[
             :, None
         ]
-        apexes = apexes[~crowded.ravel()]
-    fixed = np.append(outline, apexes)
-    inner = _lattice(edges, field, largest)
+        apexes, spacing = apexes[~crowded.ravel()], spacing[~crowded.ravel()]
+    fixed = np.append(outline, sectors.repeated(apexes, spacing))
+    inner = _lattice(edges, field, largest, sectors)
     spacing = _MIN_SPACING * np.minimum(field(inner), largest)
-    inner = inner[_is_clear(inner, np.append(fixed, edges.middles), 1.15 * spacing)]
-    points = np.append(fixed, inner)
-    triangles = _triangulated(points, edges)
+    kept = _is_clear(inner, np.append(fixed, edges.middles), 1.15 * spacing)
+    points = np.concatenate([fixed, sectors.repeated(inner[kept], spacing[kept]), sectors.hub])
+    jitter = sectors.jitter(points)
+    triangles = _triangulated(points + jitter, edges)
     for first in (len(fixed), len(outline)):
         points = _smoothed(points, triangles, first, region)
-        triangles = _triangulated(points, edges)
+        triangles = _triangulated(points + jitter, edges)
     return points, triangles
 
 
@@ -117,7 +126,7 @@ def _is_clear(points: Array, others: Array, spacing: Array) -> Array:
     return cKDTree(as_points(others)).query(as_points(points))[0] > spacing
 
 
-def _lattice(edges: Pieces, field: SizeField, largest: float) -> Array:
+def _lattice(edges: Pieces, field: SizeField, largest: float, sectors: Sectors) -> Array:
     """Return interior points (n,) of a triangular lattice, refined to follow the size field."""
     region, outline = edges.region, cKDTree(as_points(edges.middles))
     left, bottom, _, top = region.polygon.bounds
@@ -125,12 +134,13 @@ def _lattice(edges: Pieces, field: SizeField, largest: float) -> Array:
     step, origin = largest * 2.0**depth, complex(left - (top - bottom) / 3**0.5, bottom)
     cells, points, count = np.zeros((1, 2), int), [], 0.0  # rhombi, by their corner
     while len(cells):
+        cells = cells[sectors.near_first(origin + step * ((cells + 0.5) @ [1, _SIXTY]), step)]
         centres = origin + step * ((cells + 0.5) @ [1, _SIXTY])
         sizes = np.minimum(field(centres), largest)
         near = outline.query(as_points(centres), distance_upper_bound=step + largest)[0]
         wanted = region.holds(centres) | (near < step + sizes)
         cells = cells[wanted & (step > _COARSEST * sizes)]
-        _require_cells(count := count + 6 * len(cells))
+        _require_cells(count := count + 6 * len(cells) * sectors.pattern.count)
         cells = (2 * cells[:, None] + [[0, 0], [1, 0], [0, 1], [1, 1]]).reshape(-1, 2)
         step /= 2
         points.append(origin + step * (cells[(cells % 2).any(axis=1)] @ [1, _SIXTY]))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
 from stochfem.arrays import Array
 from stochfem.errors import InputError
@@ -15,6 +16,7 @@ from stochfem.mesh.outline import as_points
 CRACK = 10  # times the slack: a long gap in a body that is narrower was meant to be closed
 _WIDEST_GAP = 0.02  # mm: edges that are closer touch, as in a DXF file
 _DIGITS = 2e-4  # of the distance from the centre: the same limit for a small part
+_ODD = 0.381966  # of a sector: an angle that no drawing has
 _CIRCLES = 64  # on which a sector's angle is measured
 
 
@@ -61,6 +63,32 @@ class Pattern:
     def images(self, point: Array) -> Array:
         """Return a point (2,) on each copy, as (placements, 2)."""
         return as_points(np.array([place(complex(*point)) for place in self.placements]))
+
+    def following(self, points: Array, tolerance: float) -> Array | None:
+        """Return the index of each point's image on the next copy, or None if one has none.
+
+        `points` are x + iy. With shape (n, k), each row is matched as a whole.
+        """
+        arms = (points - self.centre).reshape(len(points), -1)
+        turned = arms * np.exp(2j * np.pi / self.count)
+        tree = cKDTree(np.hstack([arms.real, arms.imag]))
+        found = tree.query(np.hstack([turned.real, turned.imag]), distance_upper_bound=tolerance)[1]
+        return found if np.array_equal(np.sort(found), np.arange(len(found))) else None
+
+    def folded(self, points: Array) -> Array:
+        """Return points x + iy turned into the first sector."""
+        pitch, arms = 2 * np.pi / self.count, points - self.centre
+        return self.centre + arms * np.exp(-1j * pitch * self.sectors(points))
+
+    def sectors(self, points: Array) -> Array:
+        """Return how many sectors each point lies ahead of the first."""
+        angles = np.angle(points - self.centre) - self.middle
+        return np.round(angles * self.count / (2 * np.pi)) % self.count
+
+    @property
+    def middle(self) -> float:
+        """The angle of the first sector's middle, such that its cuts lie on no drawn line."""
+        return _ODD * 2 * np.pi / self.count
 
     def body_numbers(self, touching: list[int]) -> Array:
         """Return the number of each copy's body, given the copies joined to the first one."""

@@ -60,10 +60,11 @@ def ring(
     lobes: Mapping[int, float],
     element_size: float | None = None,
     sector: Interval | None = None,
+    copies: int = 1,
 ) -> Mesh:
     """A ring or disc, with boundaries `inner` and `outer`.
 
-    A sector between two angles also has `start` and `end`.
+    A sector between two angles also has `start` and `end`. The cells repeat `copies` times.
     """
     inner, outer = diameters[0] / 2, diameters[1] / 2
     start, end = sector or (0.0, 2 * math.pi)
@@ -86,7 +87,8 @@ def ring(
 
         radii = _spaced(inner, outer, depth, least=4)
     _require_nodes(4 * len(radii) * (end - start) / angle)
-    around = math.ceil((end - start) / angle / 4 - 1e-9) * 4
+    multiple = math.lcm(4, copies) if math.lcm(4, copies) * angle < end - start else max(copies, 4)
+    around = math.ceil((end - start) / angle / multiple - 1e-9) * multiple
     r = np.interp(np.arange(2 * len(radii) - 1) / 2, np.arange(len(radii)), radii)
     theta = np.linspace(start, end, 2 * around + 1)
     node = np.arange(len(r) * len(theta)).reshape(len(r), -1)

@@ -20,13 +20,20 @@ from stochfem.mesh.copies import side_by_side
 from stochfem.mesh.cylinders import SAME, find_seat, missed_edges, radii
 from stochfem.mesh.locate import locate
 from stochfem.mesh.mesh import Mesh, show_point
+from stochfem.mesh.pattern import Pattern
 from stochfem.mesh.refine import refine
 from stochfem.mesh.shapes import Interval, lobe_size, ring, stepped
 from stochfem.progress import stage
 from stochfem.structure import departure
 from stochfem.structure.mesh_files import file_meshes, file_regions, half_section
 from stochfem.structure.places import ORIGIN, Shape
-from stochfem.structure.repeats import Copies, copies_of, pattern_centre, placed_facets
+from stochfem.structure.repeats import (
+    Copies,
+    common_pattern,
+    copies_of,
+    pattern_centre,
+    placed_facets,
+)
 from stochfem.structure.sectors import held, open_angle
 from stochfem.structure.sketches import RingSketch, Sketch, StepSketch, point_of, sketch
 from stochfem.structure.supports import Hold, mirror_holds, mirrors, sector, stated_holds
@@ -110,6 +117,7 @@ class _Builder:
         self.warnings = [Diagnostic(text) for text in file_warnings]
         self.to_mesh = {**self.regions, **self.sketches}
         self.copies = copies_of(case, {**self.meshes, **self.to_mesh}, self.notes)
+        self.common = common_pattern(case)
         for name, copies in self.copies.items():
             if isinstance(copies.body, Mesh):
                 self.meshes[name] = copies.body
@@ -219,8 +227,21 @@ class _Builder:
                     hints.append(SeatHint(arc, reach.get(fit, ()), size))
                 with located(f"parts.{name}"):
                     largest = self.case.parts[name].element_size
-                    mesh = mesh_region(region, self.axisymmetric, hints, largest)
+                    mesh = mesh_region(
+                        region, self.axisymmetric, hints, largest, self.pattern(name)
+                    )
                     self.meshes[name] = self.all_bodies(name, mesh)
+
+    def pattern(self, part: str) -> Pattern:
+        """Return the rotation that a part's mesh should repeat with, if its shape does."""
+        copies = self.copies.get(part)
+        if copies and len(copies.bodies) > 1:
+            return Pattern(0j)
+        return (
+            Pattern(copies.pattern.centre, copies.pattern.count)
+            if copies and copies.pattern.count > 1
+            else self.common
+        )
 
     def all_bodies(self, part: str, mesh: Mesh) -> Mesh:
         """Return a part's mesh, from that of the first of its separate copies."""
@@ -248,7 +269,12 @@ class _Builder:
                 angles = sector(self.mirrored.get(name, {}))
                 with located(f"parts.{name}"):
                     mesh = ring(
-                        drawn.diameters, drawn.centre, self.lobes(name), part.element_size, angles
+                        drawn.diameters,
+                        drawn.centre,
+                        self.lobes(name),
+                        part.element_size,
+                        angles,
+                        self.pattern(name).count,
                     )
                     self.meshes[name] = self.all_bodies(name, mesh)
                 if angles:

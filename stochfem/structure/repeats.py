@@ -1,5 +1,6 @@
 """Parts with `repeat` or `mirror`: their centre, their mirror line, and their bodies."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -56,6 +57,17 @@ def pattern_centre(case: Case, part: str, values: Values) -> complex:
             "no one centre. Put a seat and the centre of the pattern at [0, 0], or draw it whole."
         )
     return 0j
+
+
+def common_pattern(case: Case) -> Pattern:
+    """Return the rotation that all `repeat` keys have in common, which may be none."""
+    counts, centres = [], set()
+    for name, part in case.parts.items():
+        own = [part.repeat] if part.repeat > 1 else [h.repeat for h in part.holes if h.repeat > 1]
+        if own:
+            counts += own
+            centres.add(pattern_centre(case, name, nominal_values(case)))
+    return Pattern(centres.pop(), math.gcd(*counts)) if len(centres) == 1 else Pattern(0j)
 
 
 def copies_of(
