@@ -18,6 +18,7 @@ from stochfem.output.summary import Summary
 from stochfem.progress import log
 from stochfem.quantities import profiles
 from stochfem.quantities.chains import ChainResult
+from stochfem.quantities.contacts import ContactResult
 from stochfem.quantities.fields import PartResult
 from stochfem.quantities.fit_result import FitResult
 from stochfem.quantities.friction import PressCurve
@@ -93,6 +94,10 @@ class Result:
     @property
     def fits(self) -> Mapping[str, FitResult]:
         return MappingProxyType(self._results.fits)
+
+    @property
+    def contacts(self) -> Mapping[str, ContactResult]:
+        return MappingProxyType(self._results.contacts or {})
 
     @property
     def measures(self) -> Mapping[str, Uncertain]:

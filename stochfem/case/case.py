@@ -10,6 +10,7 @@ from pydantic import PlainValidator, PrivateAttr, ValidationError, model_validat
 
 from stochfem import caps
 from stochfem.case.assembly import check_assembly, joined_together
+from stochfem.case.contacts import Contact
 from stochfem.case.formulas import relation
 from stochfem.case.incompatible import refuse_incompatible
 from stochfem.case.keys import put
@@ -88,6 +89,7 @@ class Case(Section):
     operation: Operation = Operation()
     parts: dict[str, Part] = {}  # noqa: RUF012 (pydantic copies defaults)
     fits: dict[str, Fit] = {}  # noqa: RUF012
+    contacts: dict[str, Contact] = {}  # noqa: RUF012
     supports: tuple[Support, ...] = ()
     loads: tuple[Load, ...] = ()
     measures: dict[str, Measure] = {}  # noqa: RUF012
@@ -144,7 +146,7 @@ class Case(Section):
                 )
         check = check_axisymmetric if self.model == "axisymmetric" else check_plane
         check(self, self.parts, self.fits, list(places(self)))
-        refuse_incompatible(self.method, self.parts, self.fits, self.loads)
+        refuse_incompatible(self.method, self.parts, self.fits, self.contacts, self.loads)
         caps.require("states", len(self.states), caps.STATES, "Use a study for so many.")
         for name in self.states:
             with located(f"states.{name}"):
@@ -259,8 +261,14 @@ def _references(case: Case) -> Iterator[tuple[str, object, Mapping[str, object],
     for key, place in places(case):
         if isinstance(place, Measure) and place.fit is not None:
             yield f"{key}.fit", place.fit, case.fits, "fit"
+        elif isinstance(place, Measure) and place.contact is not None:
+            yield f"{key}.contact", place.contact, case.contacts, "contact"
         else:
             yield f"{key}.part", place.part, case.parts, "part"
+    for name, contact in case.contacts.items():
+        variables.append((f"contacts.{name}.friction", contact.friction))
+        for named in contact.between:
+            yield f"contacts.{name}.between", named, case.parts, "part"
     for name, fit in case.fits.items():
         yield f"fits.{name}.friction", fit.friction, {**FRICTION, **case.dimensions}, "dimension"
         for side, surface in fit.surfaces.items():
@@ -300,6 +308,8 @@ def _check_formulas(case: Case) -> None:
     formulas = [(f"parts.{n}.{k}", text) for n, p in case.parts.items() for k, text in p.formulas()]
     for name, fit in case.fits.items():
         formulas += [(f"fits.{name}.center", c) for c in fit.center or () if isinstance(c, str)]
+    gaps = {f"contacts.{name}.gap": contact.gap for name, contact in case.contacts.items()}
+    formulas += [(key, gap) for key, gap in gaps.items() if isinstance(gap, str)]
     for key, text in formulas:
         with located(key):
             relation(text, case.dimensions)
@@ -330,7 +340,7 @@ def joining_order(case: Case) -> list[list[str]]:
 
 def is_path_dependent(case: Case) -> bool:
     """Whether a state depends on those before it."""
-    return bool(plastic_parts(case) or friction_fits(case))
+    return bool(plastic_parts(case) or friction_fits(case) or case.contacts)
 
 
 def _check_history(case: Case) -> None:
@@ -348,6 +358,8 @@ def _check_measures(case: Case) -> None:
                 f"measures.{name}: part '{measure.part}' is elastic. Set `plastic = true` in its "
                 "material."
             )
+        if measure.contact and case.model != "axisymmetric" and not case.thickness:
+            raise InputError(f"measures.{name}: a force needs the model's `thickness`. Give it.")
         if measure.kind in ("slip_share", "micro_slip") and measure.fit not in friction_fits(case):
             raise InputError(
                 f"measures.{name}: fit '{measure.fit}' is frictionless in the solve. Give it a "

@@ -1,6 +1,6 @@
 """The options that cannot be combined. Each such pair is refused by name, with a remedy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from stochfem.case.parts import Part
 from stochfem.case.tables import Fit, Load
@@ -10,7 +10,11 @@ _BENDING = "a `bending_moment` or `radial_force`"
 
 
 def refuse_incompatible(
-    method: str, parts: Mapping[str, Part], fits: Mapping[str, Fit], loads: Sequence[Load]
+    method: str,
+    parts: Mapping[str, Part],
+    fits: Mapping[str, Fit],
+    contacts: Iterable[str],
+    loads: Sequence[Load],
 ) -> None:
     plastic = [
         f"parts.{name}.material: `plastic`" for name, p in parts.items() if p.material.plastic
@@ -25,6 +29,7 @@ def refuse_incompatible(
         *plastic,
         *(f"fits.{name}: a `cone`" for name, fit in fits.items() if fit.cone),
         *(f"fits.{name}: `joining`" for name, fit in fits.items() if fit.joining),
+        *(f"contacts.{name}: a contact" for name in contacts),
         *bending,
     ]
     if method == "prescribed" and fits and nonlinear:

@@ -22,7 +22,7 @@ SIZE_KEYS = ("nominal", "mean", *DEVIATIONS)
 _KEYS_OF = {
     LENGTH: "thickness diameter diameters center z at outline fillet chamfer radius element_size "
     "x y radial axial interference joining_clearance push_up upper lower plus_minus mean std "
-    "roundness taper straightness roughness length ring_diameter face",
+    "roundness taper straightness roughness length ring_diameter face gap",
     STRESS: "young yield_strength tangent_modulus pressure traction",
     units.FORCE: "force axial_force radial_force push_force",
     units.TORQUE: "torque bending_moment",
@@ -36,9 +36,10 @@ _KEYS_OF = {
 KEY_KINDS = {key: kind for kind, keys in _KEYS_OF.items() for key in keys.split()}
 FORMULA_KEYS = (
     *("diameter", "diameters", "center", "z", "at", "outline"),
-    *("fillet", "chamfer", "length", "radius", "temperature"),
+    *("fillet", "chamfer", "length", "radius", "temperature", "gap"),
 )
 _MEASURES = dict.fromkeys(("stress", "max_von_mises", "least_pressure"), STRESS)
+_MEASURES["contact_force"] = units.FORCE
 _FRACTIONS = ("plastic_share", "slip_share")
 _PURE_FACTORS = {0.5, 1, 2}  # in a sum; any other may be a rate, which has a unit of its own
 _DEEPEST = 12  # tables and lists within each other: more than any valid case has

@@ -18,6 +18,7 @@ _ALLOWED = {  # by table; {} stands for an entry's name or number
     "operation": ("speed",),
     "parts.{}": ("temperature", "temperature.array", *(f"material.{key}" for key in PROPERTIES)),
     "fits.{}": ("friction", "torque", "axial_force"),
+    "contacts.{}": ("friction",),
     "loads.{}": LOAD_KEYS,
     "supports.{}": ("x", "y", "radial", "axial"),
 }

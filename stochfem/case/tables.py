@@ -35,13 +35,14 @@ from stochfem.tolerances.iso286 import Limits
 
 Names = Annotated[tuple[str, str], PlainValidator(pair(label, "[first, second]"))]
 _Factor = Annotated[float, within(0.1, 100, "a safety factor")]
-_Friction = Annotated[
+Friction = Annotated[
     float | str, PlainValidator(or_name(number(0, 5, "a coefficient from 0 to 5")))
 ]
 _Probability = Annotated[float, PlainValidator(number(1e-9, 1, "a probability from 1e-9 to 1"))]
 MOST_PLASTIC = 0.3  # the yielded fraction of a hub's cross-section, as in DIN 7190
 WHOLE_PART = "max_von_mises", "plastic_share"  # the kinds of measure that have no place
 OF_SEAT = "slip_share", "micro_slip", "least_pressure"  # and those that name a fit, not a part
+OF_CONTACT = "contact_force"  # and the one that names a contact
 RESULTANTS = "force", "torque", "bending_moment", "radial_force"  # loads that are given as a total
 LOAD_KEYS = "pressure", "traction", *RESULTANTS
 _WIDEST_CLEARANCE = 0.05  # of the diameter: a wider one for joining was meant in µm
@@ -70,7 +71,7 @@ class Fit(Section):
     push_force: Annotated[float | str, PlainValidator(or_name(positive))] | None = None
     hole: Surface
     shaft: Surface
-    friction: _Friction | None = None
+    friction: Friction | None = None
     joining: Annotated[str, keyword("hydraulic", "shrunk", "pressed")] | None = None
     torque: Variable | None = None
     axial_force: Variable | None = None
@@ -251,11 +252,18 @@ class Measure(Place):
     kind: Annotated[
         str,
         keyword(
-            *COMPONENTS, "diameter_change", "roundness", "center_distance", *WHOLE_PART, *OF_SEAT
+            *COMPONENTS,
+            "diameter_change",
+            "roundness",
+            "center_distance",
+            *WHOLE_PART,
+            *OF_SEAT,
+            OF_CONTACT,
         ),
     ]
     part: Text = ""
     fit: Text | None = None
+    contact: Text | None = None
     angle: Annotated[float, within(-360, 360, "an angle in degrees")] = 0.0
     component: Annotated[str, keyword(*dict.fromkeys(sum(COMPONENTS.values(), ())))] | None = None
     boundaries: Names | None = None
@@ -267,13 +275,17 @@ class Measure(Place):
         self._only_with(
             self.kind in COMPONENTS, "on a displacement or a stress", "component", "angle"
         )
-        owner, other = ("fit", "part") if self.kind in OF_SEAT else ("part", "fit")
-        self._only_with(False, "on other kinds of measure", other)
+        owner = "fit" if self.kind in OF_SEAT else "contact" if self.kind == OF_CONTACT else "part"
+        self._only_with(
+            False,
+            "on other kinds of measure",
+            *(k for k in ("part", "fit", "contact") if k != owner),
+        )
         if not self.given(owner):
             raise InputError(f"`{owner}` is missing. Name the {owner} that has this {self.kind}.")
         self._only_with(self.kind == "center_distance", "on a `center_distance`", "boundaries")
         self._only_with(self.kind == "diameter_change", "on a `diameter_change`", "thermal")
-        if self.kind in ("center_distance", *WHOLE_PART, *OF_SEAT):
+        if self.kind in ("center_distance", *WHOLE_PART, *OF_SEAT, OF_CONTACT):
             self._only_with(
                 False,
                 "on other kinds of measure",

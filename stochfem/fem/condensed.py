@@ -33,6 +33,7 @@ _CLOSED = 1e7  # times the springs: stands for a closed gap in a tangent
 # Two coarse meshes of one circle differ in radius, so that turning both seems to make them slip.
 # With this weight on the slips, only a real slip counts as resisting a rigid-body mode.
 _SLIP_WEIGHT = 1e-4
+_ACROSS_GAP = 0.1  # and this much less on faces, which seem to slip by their gap times the turn
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,9 +93,13 @@ class CondensedSystem:
         joined = self.joined
         bound = constraints(replace(joined, contacts=[]), self.order)
         free, basis, particular = eliminate(bound.rows, bound.pivots)
-        weights = np.where(np.arange(jumps.shape[0]) < len(joined.areas), 1, _SLIP_WEIGHT)
+        weights, faces = np.ones((self.directions, len(joined.areas))), joined.face_rows
+        weights[1:] = _SLIP_WEIGHT
+        weights[1:, faces] *= _ACROSS_GAP / max(faces.stop - faces.start, 1) ** 0.5
         self._supports = bound.rows
-        rows = sparse.vstack([bound.rows, sparse.diags_array(weights) @ jumps], format="csr")
+        rows = sparse.vstack(
+            [bound.rows, sparse.diags_array(weights.ravel()) @ jumps], format="csr"
+        )
         self.floating = Floating(joined, self.order, rows)
         kept = np.delete(np.arange(len(free)), self.floating.pins(bound.frames, free))
         keys = joined.elimination_order[free[kept] // self.width]
@@ -199,8 +204,9 @@ class CondensedSystem:
         return 1 / self._K_aa.diagonal()
 
     def closed_contact(self) -> Array:
-        """The tangent (rows, directions, directions) of an interface that is closed and sticks."""
+        """The tangent (rows, directions, directions) of seats that stick, and of open faces."""
         springs = _CLOSED * self._springs.reshape(self.directions, -1).T
+        springs[self.joined.face_rows] /= _CLOSED**2
         return springs[:, :, None] * np.eye(self.directions)
 
     def tangent(self, returned: Sequence[Returned], contact: Array) -> "Tangent":

@@ -67,11 +67,24 @@ def _direction(frames: Callable[[Array], Array], index: int, positions: Array) -
 
 @dataclass(frozen=True, eq=False)
 class JoinedBodies:
-    """The bodies, supports and contacts. Nodes and contact rows are numbered through them all."""
+    """The bodies, supports and contacts. Nodes and contact rows are numbered through them all.
+
+    The linear solution holds the `contacts` of the seats closed. It leaves the `faces` open, whose
+    rows come last: only the nonlinear solver closes those.
+    """
 
     bodies: Sequence[Body]
     holds: Array  # (h, 2): node and component, each pair once
     contacts: Sequence[Contact]
+    faces: Sequence[Contact] = ()
+
+    @property
+    def every_contact(self) -> list[Contact]:
+        return [*self.contacts, *self.faces]
+
+    @property
+    def face_rows(self) -> slice:
+        return slice(sum(len(contact.mortar.nodes) for contact in self.contacts), len(self.areas))
 
     @cached_property
     def nodes(self) -> list[slice]:
@@ -79,7 +92,7 @@ class JoinedBodies:
 
     @cached_property
     def rows(self) -> list[slice]:
-        return runs([len(contact.mortar.nodes) for contact in self.contacts])
+        return runs([len(contact.mortar.nodes) for contact in self.every_contact])
 
     @property
     def node_count(self) -> int:
@@ -92,11 +105,13 @@ class JoinedBodies:
     @cached_property
     def areas(self) -> Array:
         """The area that belongs to each contact row."""
-        return np.concatenate([[], *(contact.mortar.areas for contact in self.contacts)])
+        return np.concatenate([[], *(contact.mortar.areas for contact in self.every_contact)])
 
     @cached_property
     def interface(self) -> Interface:
-        return Interface.joined([contact.interface for contact in self.contacts], self.node_count)
+        return Interface.joined(
+            [contact.interface for contact in self.every_contact], self.node_count
+        )
 
     @property
     def cells(self) -> list[tuple[int, Array]]:

@@ -14,9 +14,10 @@ import numpy as np
 
 from stochfem.arrays import Array
 from stochfem.fem.condensed import CondensedSystem
-from stochfem.fem.contact.grid import ContactState, InterfaceGrid, NotConverged, Press, RigidSlide
+from stochfem.fem.contact.grid import ContactState, InterfaceGrid, NotConverged, Press
 from stochfem.fem.contact.interface import ALONG, NORMAL
 from stochfem.fem.contact.laws import ContactLaw, tangent
+from stochfem.fem.contact.rigid_slide import RigidSlide
 from stochfem.fem.materials.plasticity import Flow, Returned
 
 _CONVERGED = 2e-6  # of the energy norm of a stress at yield, and far below what is interpolated
@@ -58,15 +59,18 @@ class Load:
     forces: Array  # q (angles, directions, rows)
     strains: Sequence[Array]  # ε₀ (n, s) of each part that may yield
     strengths: Array  # of those parts, in MPa
+    clearance: Array | float = 0.0  # (rows,) in mm: the gap where there is no jump
 
     def toward(self, other: "Load", fraction: float) -> "Load":
         strains = [a + fraction * (b - a) for a, b in zip(self.strains, other.strains)]
         forces = self.forces + fraction * (other.forces - self.forces)
-        return Load(forces, strains, self.strengths + fraction * (other.strengths - self.strengths))
+        strengths = self.strengths + fraction * (other.strengths - self.strengths)
+        clearance = self.clearance + fraction * (other.clearance - self.clearance)
+        return Load(forces, strains, strengths, clearance)
 
     def plus(self, other: "Load", factor: float = 1.0) -> "Load":
         strains = [a + factor * b for a, b in zip(self.strains, other.strains)]
-        return Load(self.forces + factor * other.forces, strains, self.strengths)
+        return replace(self, forces=self.forces + factor * other.forces, strains=strains)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +104,7 @@ class LoadStep:
 class State:
     """A realisation in equilibrium. What follows `strengths` describes its last load step."""
 
-    jumps: Array  # (angles, directions, rows): the gaps, and all slip so far
+    jumps: Array  # (angles, directions, rows): the normal jumps, and all slip so far
     forces: Array
     strains: Sequence[Array]  # the total mechanical strain of each part that may yield
     flows: Sequence[Flow]
@@ -147,6 +151,9 @@ def advance(
     """
     start = start.on(step.structure)
     first, history = _equilibrium_load(step.structure, start), list(start.history)
+    if np.ndim(step.load.clearance):  # faces that start with an overlap are closed from first touch
+        touching = -start.jumps[:, NORMAL].min(axis=0)
+        first = replace(first, clearance=np.maximum(step.load.clearance, touching))
     onset = _onset(step, start, first) if step.proportional else 0.0
     reached, state = resume or (0.0, start)
     taken: list[_Increment] = []
@@ -249,8 +256,9 @@ def _increment(
             state = structure.grid.state(ahead, stuck + structure.forces(ahead))
 
     def contact(plastic: Array | float, guess: Array | None) -> ContactState | None:
-        grid = structure.grid
-        return grid.solve(stuck + plastic, law, structure.slides, guess, press) if grid else None
+        if (grid := structure.grid) is None:
+            return None
+        return grid.solve(stuck + plastic, law, structure.slides, guess, press, load.clearance)
 
     if not structure.even.laws:
         if (found := contact(0.0, state)) is None:

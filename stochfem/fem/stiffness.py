@@ -122,6 +122,8 @@ class FactorisedStiffness:
         reaction over its area.
         """
         count, areas, nodes = values.shape[1], self.joined.areas, self.joined.node_count
+        closed = self.joined.face_rows.start
+        values = np.delete(values, self.joined.face_rows, axis=0)
         values = np.pad(values, ((0, self._rows.shape[0] - len(values)), (0, 0)))
         grown = {case: self.over_dofs(free) for case, free in (growth or {}).items()}
         loads = {
@@ -133,9 +135,8 @@ class FactorisedStiffness:
             displacement = self._system.solve(values, loads)
             pressure = np.zeros((len(areas), count))
             if self.order != TWIST:
-                pressure = (
-                    self._system.reactions(displacement, loads)[: len(areas)] / areas[:, None]
-                )
+                reactions = self._system.reactions(displacement, loads)
+                pressure[:closed] = reactions[:closed] / areas[:closed, None]
             for case, free in grown.items():
                 displacement[:, case] += free
             self.floating.centre(displacement)

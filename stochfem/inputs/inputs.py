@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from stochfem import caps
+from stochfem.arrays import Array
 from stochfem.case.case import Case, coordinates, file_path, is_path_dependent
-from stochfem.case.formulas import relation
+from stochfem.case.formulas import relation, value_of
 from stochfem.case.parts import PointArray
 from stochfem.case.sizes import Dimension
 from stochfem.errors import InputError, located
@@ -22,7 +23,7 @@ from stochfem.interference.din7190 import FRICTION, smoothing
 from stochfem.interference.overlap import Deviation, Overlap
 from stochfem.interference.rings import Ring
 from stochfem.stats.estimator import Extremes
-from stochfem.stats.quantity import Affine
+from stochfem.stats.quantity import Affine, Quantity, function_of, weighted_sum
 from stochfem.stats.variables import RandomVariables
 
 _LINEAR_MODULUS = 0.05  # σ over the mean: the second-order term that is left out is then 0.25 %
@@ -89,6 +90,29 @@ class Inputs:
         """Return a fit's coefficient, or its dimension's name, which overrides a standard name."""
         given = self.case.fits[fit].friction
         return given if given in self.dimensions else FRICTION.get(str(given), given)
+
+    def gap(self, contact: str) -> Quantity:
+        """Return what a contact's `gap` adds to the drawn distance, in mm."""
+        gap = self.case.contacts[contact].gap
+        if not isinstance(gap, str):
+            return Quantity.linear(self.value(gap))
+        formula = relation(gap, self.case.dimensions)
+        links = [Quantity.linear(self.value(name)) for name in formula.names]
+        if not links:
+            return Quantity.linear(self.value(value_of(gap, {})))
+        if formula.slopes is not None:
+            return weighted_sum(formula.slopes, links, formula.offset)
+
+        def evaluated(*columns: Array) -> Array:
+            points = np.column_stack(columns)
+            if len(lost := points[~np.isfinite(values := formula.at(points))]):
+                raise InputError(
+                    f"contacts.{contact}.gap: has no value for some parts: "
+                    f"{formula.explained(lost[0])}. Check the formula, or narrow the zones."
+                )
+            return values
+
+        return function_of(evaluated, links)
 
     def mean(self, item: float | str) -> float:
         return self.value(item).at(self.variables.mean)
@@ -221,6 +245,11 @@ def _range_warnings(inputs: Inputs) -> Iterator[str]:
             yield f"parts.{name}: a modulus of {mean:g} is unusual. Check that it is in MPa."
         if case.operation.speed and not min(_DENSITIES) <= density <= max(_DENSITIES):
             yield f"parts.{name}: a density of {density:g} is unusual. Check that it is in kg/m³."
+    for name, contact in case.contacts.items():
+        if inputs.span(contact.friction).least < 0:
+            raise InputError(
+                f"contacts.{name}.friction: '{contact.friction}' reaches below 0. Narrow its zone."
+            )
     for name, fit in case.fits.items():
         if inputs.span(inputs.friction(name) or 0.0).least < 0:
             raise InputError(

@@ -58,11 +58,15 @@ class Outline:
         return np.setdiff1d(np.flatnonzero(self.kinked & (self.turns < 0)), self.inner_corners)
 
     @cached_property
-    def face_lengths(self) -> Array:
-        """For each edge, the length of the smooth face that it is part of."""
+    def faces(self) -> Array:
+        """For each edge, the number of the smooth face that it is part of."""
         joined = np.union1d(np.flatnonzero(~self.kinked), self.facets)
-        face = components(joined, self.after[joined], len(self.edges))
-        return np.bincount(face, self.lengths)[face]
+        return components(joined, self.after[joined], len(self.edges))
+
+    @cached_property
+    def face_lengths(self) -> Array:
+        """For each edge, the length of its face."""
+        return np.bincount(self.faces, self.lengths)[self.faces]
 
     @cached_property
     def _segments(self) -> tuple[Array, Array]:

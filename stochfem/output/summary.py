@@ -47,12 +47,13 @@ def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def uncertain_results(summary: Summary) -> dict[str, Summary]:
-    """The uncertain results of fits, measures, chains, strength and states, by dotted key."""
+    """The uncertain results of the case as written and of its states, by dotted key."""
     results: dict[str, Summary] = {}
-    for name, fit in summary["fits"].items():
-        tables = {key: item for key, item in fit.items() if isinstance(item, dict)}
-        uncertain = [key for key, item in tables.items() if "std" in item and key != "press_curve"]
-        results |= {f"fits.{name}.{key}": fit[key] for key in uncertain}
+    for group in ("fits", "contacts"):
+        for name, table in summary.get(group, {}).items():
+            tables = {key: item for key, item in table.items() if isinstance(item, dict)}
+            uncertain = [k for k, item in tables.items() if "std" in item and k != "press_curve"]
+            results |= {f"{group}.{name}.{key}": table[key] for key in uncertain}
     for group in ("measures", "chains"):
         results |= {f"{group}.{name}": item for name, item in summary[group].items()}
     for name, part in summary.get("strength", {}).items():

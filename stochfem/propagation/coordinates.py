@@ -17,11 +17,13 @@ from stochfem.propagation.load_path import LoadPath
 from stochfem.propagation.lobe_pattern import troughs
 from stochfem.propagation.stages import LoadedAssembly
 from stochfem.stats.candidates import candidates
+from stochfem.stats.variables import Realisations
 
 USUAL_FRICTION = 0.3  # a change of μ by this counts as one of the loads by their whole size
 _FLAT = 0.5  # loads that lie within this cosine of the mean ones are projected on a plane
 _STILL = 1e-4  # a direction of y that spans less is left out
 _FAINTEST_SHAPE = 0.02  # the least effect that a dimension is taken to have at its range's end
+_LEAST_LOAD = 1e-3  # MPa
 _LOBES = 0.3  # lobes act almost linearly, so a step along them counts for less
 
 
@@ -35,6 +37,7 @@ class Coordinates:
         acting += [scaled.used for stage in path.stages for scaled in stage.round]
         acting += [scaled.used for scaled in path.last.lobes if path.lobed]
         acting += [np.isin(self.variables.labels, [*path.shapes, *path.moduli])]
+        acting += [gap.used for gap in path.last.gaps.values()]
         self.used = np.any(acting, axis=0)
         for joining in path.joinings:
             self.used = self.used | joining.used
@@ -68,7 +71,7 @@ class Coordinates:
         So loads of different units can be compared.
         """
         model, path, columns = loaded.stage.model, self._path, []
-        if self.plastic or path.varied or not model.seats:
+        if self.plastic or path.varied or not len(model.joined.areas):
             parts = loaded.stage.plastic_parts or list(model.bodies)
             levels = [
                 np.max(
@@ -87,7 +90,7 @@ class Coordinates:
                 for unit in loaded.units
             ]
             columns.append(np.diag(np.concatenate(levels)))
-        if model.seats and (loaded.assembly.freedoms.friction or not self.plastic):
+        if len(model.joined.areas) and (loaded.assembly.freedoms.friction or not self.plastic):
             areas, forces = model.joined.areas, np.concatenate([u.forces for u in loaded.units])
             tractions = forces / np.sqrt(areas * areas.sum() * forces.shape[1])
             columns.append(np.linalg.qr(tractions.reshape(len(tractions), -1).T).R.T)
@@ -131,8 +134,45 @@ class Coordinates:
             [values @ amplitudes.T, *(-(values @ rows.T).min(axis=1) for rows in pressures)]
         )
 
+    def _preloads(self, values: Array) -> Array:
+        """(n, contacts) in MPa: the pressure that would close each face's gap, roughly."""
+        path, realisations = self._path, Realisations(values)
+        model, columns = path.last.model, []
+        for name, closing in path.nominal[-1].assembly.closing.items():
+            face, gap = model.faces[name], path.last.gaps[name].evaluate(realisations)
+            for dimension, axis in path.shapes.items():
+                end = max(axis.low, axis.high, key=lambda end: abs(end - axis.start))
+                change = model.reshaped({dimension: end}).faces[name].drawn_gaps - face.drawn_gaps
+                size = values[:, self.variables.columns(dimension)[0]] - axis.start
+                gap = gap + change.mean() * size / (end - axis.start)
+            columns.append(-closing.stiffness * (gap + face.drawn_gaps.min()))
+        return np.transpose(columns)
+
+    @cached_property
+    def _of_gaps(self) -> Callable[[Array], Array] | None:
+        """From variables (n, k) to how the preloads differ from the mean ones, and a constant.
+
+        Fields are not in proportion to the loads where a gap is given. The constant stands for it.
+        """
+        last = self._path.last
+        if not any(f.drawn_gaps.any() for f in last.model.faces.values()) and not (
+            last.model.faces
+            and (self._path.shapes or any(g.constant != 0 for g in last.gaps.values()))
+        ):
+            return None
+        preloads = self._preloads(self.candidates)
+        loads = np.hstack([self._unit_loads(self.candidates), preloads - preloads[0]])
+        constant = max(np.median(np.linalg.norm(loads, axis=1)), preloads[0].max(), _LEAST_LOAD)
+        return lambda values: np.column_stack(
+            [self._preloads(values) - preloads[0], np.full(len(values), constant)]
+        )
+
     def _loads(self, values: Array) -> Array:
         """(n, columns) in MPa."""
+        loads = self._unit_loads(values)
+        return np.hstack([loads, self._of_gaps(values)]) if self._of_gaps else loads
+
+    def _unit_loads(self, values: Array) -> Array:
         path = self._path
         columns = [
             np.hstack([scaled.at(values) for scaled in stage.round]) @ gauge

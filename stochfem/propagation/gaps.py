@@ -137,13 +137,16 @@ def _whole_gaps(model: FiniteElementModel, stiffness: Array, closed: Array) -> A
 
 
 def _nodal_contact(model: FiniteElementModel) -> DenseContact:
-    areas, unit = model.joined.areas, model.gap_modes(0).pressure
+    rows = model.joined.face_rows.start
+    areas, unit = model.joined.areas[:rows], model.gap_modes(0).pressure[:rows, :rows]
     return model.keep("contact", lambda: DenseContact(areas[:, None] * unit))
 
 
 def _nodal_gaps(model: FiniteElementModel, closed: Array) -> Array:
-    """Return the gaps for the pressures (n, rows) of closed seats."""
-    return _nodal_contact(model).gaps(closed * model.joined.areas)
+    """Return the gaps for the pressures (n, rows) of closed seats. Faces stay open."""
+    rows = model.joined.face_rows.start
+    gaps = _nodal_contact(model).gaps((closed * model.joined.areas)[:, :rows])
+    return np.pad(gaps, ((0, 0), (0, closed.shape[1] - rows)))
 
 
 def _affordable(model: FiniteElementModel) -> bool:

@@ -17,12 +17,13 @@ from stochfem.propagation.cones import cone_of, unless_sprung
 from stochfem.propagation.gaps import pressure_at_rest
 from stochfem.propagation.joining import DrivingUp
 from stochfem.propagation.linear import LinearModes
-from stochfem.propagation.response import Friction, SeatPressure, SeatSurface
-from stochfem.propagation.seat_loads import seat_loads
+from stochfem.propagation.load_path import joined_displacement
+from stochfem.propagation.response import FacePressure, Friction, SeatPressure, SeatSurface
+from stochfem.propagation.seat_loads import face_reserve, seat_loads
 from stochfem.propagation.superposition import period_angles, turned
 from stochfem.propagation.surrogate import Surrogate
 from stochfem.stats.estimator import Estimator
-from stochfem.stats.quantity import CHEAP, Quantity, function_of, product
+from stochfem.stats.quantity import CHEAP, Quantity, function_of, product, weighted_sum
 from stochfem.stats.variables import Realisations
 from stochfem.structure.press import PLACES
 
@@ -37,8 +38,13 @@ class InterpolatedResponse(ClosedResponse):
         self.surrogate, self._path = surrogate, surrogate.path
         self._numbers = {fit: index for index, fit in enumerate(self.model.seats)}
         self._seats: dict[str, SeatPressure] = {}
-        if self.model.seats:
-            estimator.share(lambda: list(map(self._signed, self.model.seats)), CHEAP // 16)
+        self._faces: dict[str, FacePressure] = {}
+        if len(self.model.joined.areas):
+            estimator.share(self._deciding, CHEAP // 16)
+
+    def _deciding(self) -> list[Quantity]:
+        faces = [self.face(name).signed for name in self.model.faces]
+        return [*map(self._signed, self.model.seats), *faces]
 
     def _signed(self, fit: str) -> Quantity:
         signed = self.surrogate.seat_result("signed", self._numbers[fit])
@@ -60,8 +66,49 @@ class InterpolatedResponse(ClosedResponse):
                 )
             if fit in friction_fits(self.inputs.case):
                 pressure = replace(pressure, friction=self._friction(fit, pressure))
+            if any(contact.friction for contact in self.inputs.case.contacts.values()):
+                backing = self.surrogate.seat_result("face_backing", self._numbers[fit])
+                if any(
+                    s.seats["face_backing"][self._numbers[fit]] for s in self.surrogate.snapshots
+                ):
+                    pressure = replace(
+                        pressure, backing=_clipped(weighted_sum([2 * np.pi], [backing]))
+                    )
             self._seats[fit] = pressure
         return self._seats[fit]
+
+    def face(self, contact: str) -> FacePressure:
+        if contact not in self._faces:
+            self._faces[contact] = self._face(contact)
+        return self._faces[contact]
+
+    def _face(self, contact: str) -> FacePressure:
+        case, face = self.inputs.case, self.model.faces[contact]
+        signed, gap, least, torque, ratio = (
+            self.surrogate.seat_result(f"face_{key}", list(self.model.faces).index(contact))
+            for key in ("signed", "gap", "least", "torque", "area")
+        )
+        area = face.area(case.thickness)
+        depth, reserve = area / face.areas.sum(), face_reserve(self.surrogate, contact)
+        force, assembly = weighted_sum([area], [signed]), self._path.nominal[-1].assembly
+        even, jumps = assembly.systems[0], assembly.closing[contact].jumps[:, None]
+        return FacePressure(
+            force=_clipped(force),
+            pressure=_clipped(function_of(np.divide, [signed, ratio])),
+            signed=force,
+            least=function_of(np.minimum, [signed, least]),
+            gap=function_of(lambda p, gap: gap.clip(0) * (p <= 0), [signed, gap]),
+            torque=_clipped(weighted_sum([depth / 1000], [torque]))
+            if case.contacts[contact].friction
+            else None,
+            reserve=reserve and weighted_sum([depth * len(face.copies)], [reserve]),
+            closing=lambda: even.as_modes(*even.with_jumps(jumps)).displacement[:, :2, 0],
+        )
+
+    def as_joined(self) -> Iterator[tuple[Array, Array]]:
+        if friction_fits(self.inputs.case):
+            for solution in self.surrogate.first_solutions:
+                yield solution.values, joined_displacement(solution)
 
     def _least(self, fit: str) -> Quantity:
         least = self.surrogate.seat_result("least", self._numbers[fit])
@@ -157,6 +204,7 @@ class InterpolatedResponse(ClosedResponse):
             forces = interface.frames[:2, :, 1] * axial
         else:
             forces = np.outer(np.eye(2)[ALONG], shear)
+        forces[:, model.joined.face_rows] = 0
         nodal = (interface.operator(2, 2).T @ forces.ravel()).reshape(-1, 2)
         modes = model.stiffness().solve(np.zeros((count, 1)), {0: nodal})
         return float(seat.mean_pressure(modes)[0, 0] / np.hypot(1, seat.slope) / whole)
@@ -175,7 +223,7 @@ class InterpolatedResponse(ClosedResponse):
         return turned_field
 
     def surface(self) -> SeatSurface | None:
-        if not self.model.seats:
+        if not len(self.model.joined.areas):
             return None
         keys = "pressure", "shear", "drag", "slid", "gaps", "sliding", "closed"
         pressure, shear, drag, slid, gaps, sliding, closed = map(self._seat_field, keys)
@@ -195,6 +243,12 @@ class InterpolatedResponse(ClosedResponse):
         yield from super().warnings()
         if self._path.lobed or not self._path.last.lobes:
             return
+        for name in self.model.faces:
+            yield Diagnostic(
+                f"contacts.{name}: with yield on an axisymmetric model, it is solved for round "
+                "parts, and the lobes act as if it were open. Compare a case with elastic parts.",
+                Kind.APPROXIMATION,
+            )
         for fit in self.model.seats:
             round_ = self.surrogate.seat_result("least", self._numbers[fit])
             probabilities = [

@@ -19,10 +19,12 @@ from stochfem.fem.contact.interface import ALONG, NORMAL
 from stochfem.fem.solver import LoadStep, State, Stroke
 from stochfem.interference.lobes import profile_range
 from stochfem.interference.overlap import AxialShape
+from stochfem.propagation.at_faces import settled
 from stochfem.propagation.linear import AffineRows
 from stochfem.propagation.stages import LoadedAssembly, Stage, UnitLoads
 from stochfem.propagation.unit_sizes import axial_heights
 from stochfem.structure.press import PLACES, PressCurve, cone_clearance, press_faces, shapes_at
+from stochfem.structure.slides import row_signs
 from stochfem.structure.unit_cases import UnitHeat
 
 _OF_FORM = 1 / 4  # about the root mean square of an axial form of height 1
@@ -69,12 +71,33 @@ class Joining:
             if fits
             else set()
         )
+        # The contacts that act before these fits are joined, and those that act from then on
+        self.before, self.closed = map(self._between_joined_parts, (earlier, [*earlier, *fits]))
+
+    def _between_joined_parts(self, fits: Sequence[str]) -> list[str]:
+        tables = [self.inputs.case.fits[fit] for fit in fits]
+        faces = self.model.faces.items()
+        return [name for name, face in faces if face.parts[1] in joined_to(face.parts[0], tables)]
 
     def join(self, run: Run) -> None:
         signs = np.abs(self._rows(run))
         jumps = run.state.jumps * np.where((run.state.jumps[:, :1] < 0) & (signs > 0), 0, 1)
         step = self._step(run, friction=False)
-        run.state = run.advance(step, replace(run.state, jumps=jumps))
+        run.state = self._settled(run, run.advance(step, replace(run.state, jumps=jumps)))
+
+    def _settled(self, run: Run, state: State) -> State:
+        """Slide the parts of these fits until they just touch a shoulder."""
+        if not self.model.faces:
+            return state
+        return settled(run.assembled, run.values, self._step(run, friction=False), state)
+
+    def _signs(self, run: Run) -> Array:
+        """The `row_signs` of the hole's part, and of all that other fits join to it."""
+        model, case = run.assembled.assembly.model, self.inputs.case
+        others = [table for name, table in case.fits.items() if name not in self.fits]
+        signs, faces = row_signs(model, self.moving) * self._rows(run), model.joined.face_rows
+        signs[faces] = row_signs(model, joined_to(case.fits[self.fits[0]].hole.part, others))[faces]
+        return signs
 
     def _rows(self, run: Run) -> Array:
         """(rows,): 1 on the seats of these fits, and 0 elsewhere."""
@@ -87,11 +110,12 @@ class Joining:
         """To the assembled state's load. `friction` is whether that of these fits acts."""
         assembled, frictions = run.assembled, run.assembled.frictions(run.values)
         frictions |= {} if friction else dict.fromkeys(self.fits, 0.0)
-        law = assembled.law(frictions, [*self.earlier, *(self.fits if joined else ())])
+        faces = dict.fromkeys(self.closed if joined else self.before, 0.0)
+        law = assembled.law(frictions, [*self.earlier, *(self.fits if joined else ())], faces)
         with_friction = friction or bool(self.earlier and assembled.assembly.freedoms.friction)
         increments = run.increments if with_friction or assembled.assembly.parts else 1
         structure, load = assembled.assembly.structure, assembled.load(run.values)
-        proportional = not self.earlier or not with_friction
+        proportional = not (self.earlier and with_friction) and not self.model.faces
         return LoadStep(structure, load, lambda _: law, increments, proportional=proportional)
 
     def drives(self, values: Array, per_overlap: float) -> Array:
@@ -104,6 +128,14 @@ class Joining:
         return False
 
 
+class Clamping(Joining):
+    """After all fits, the remaining contacts close, as when a nut is tightened."""
+
+    def __init__(self, assembled: Stage, earlier: Sequence[str]) -> None:
+        super().__init__(assembled, [], earlier)
+        self.closed = list(self.model.faces)
+
+
 class Shrinking(Joining):
     """The hole's part, and all that is joined to it, is warmed until it just touches."""
 
@@ -112,30 +144,40 @@ class Shrinking(Joining):
         rows = self._rows(run) > 0
 
         def strain() -> float:
-            return max(float((-run.state.jumps[:, NORMAL] / assembly.radii)[:, rows].max()), 0.0)
+            return max(float((-run.state.jumps[:, NORMAL, rows] / assembly.radii[rows]).max()), 0.0)
 
         if unequal := self._unequal_growth():
             step, cases = self._step(run, False, joined=False), tuple(map(UnitHeat, unequal))
             sizes = strain() * np.array(list(unequal.values()))
             heat = run.assembled.unit_loads(cases, 0).load(sizes, step.load.strengths)
             run.state = run.advance(replace(step, load=step.load.plus(heat)), run.state)
-        growth = np.zeros(run.state.jumps.shape[1:])
-        growth[NORMAL] = assembly.radii
-        if self.model.axisymmetric:
-            z = np.concatenate(
-                [seat.mortar.average(np.copy) for seat in assembly.model.seats.values()]
-            )
-            held = [
-                assembly.model.shapes[hold.part].mesh.points[hold.nodes, 1]
-                for hold in self.model.geometry.holds
-                if hold.part in self.moving and hold.component == 1
-            ]
-            growth[ALONG] = z - np.concatenate(held or [z[rows]]).mean()
-        warm = replace(run.state, jumps=run.state.jumps + strain() * growth * rows)
+        warm = replace(run.state, jumps=run.state.jumps + strain() * self._growth(run))
+        warm = self._settled(run, warm)
         step = replace(self._step(run, friction=True), closing=bool(run.assembled.lobed))
         run.state = run.advance(
             replace(step, proportional=step.proportional and not step.closing), warm
         )
+
+    def _growth(self, run: Run) -> Array:
+        """The jumps (directions, rows) of a thermal strain of 1 in the warmed parts."""
+        assembly, rows = run.assembled.assembly, self._rows(run) > 0
+        model, growth = assembly.model, np.zeros((3, len(rows)))
+        growth[NORMAL], centre = assembly.radii * rows, model.seats[self.fits[0]].mortar.side.centre
+        if model.axisymmetric:
+            z = np.concatenate([model.seats[fit].mortar.average(np.copy) for fit in model.seats])
+            z = z[rows[: len(z)]]
+            held = [
+                model.shapes[hold.part].mesh.points[hold.nodes, 1]
+                for hold in model.geometry.holds
+                if hold.part in self.moving and hold.component == 1
+            ]
+            centre = np.array([0, np.concatenate(held or [z]).mean()])
+            growth[ALONG, rows] = z - centre[1]
+        for face in model.faces.values():
+            frames = assembly.interface.frames[:, face.rows, :2]
+            moved = (face.points - centre) * self._signs(run)[face.rows, None]
+            growth[:, face.rows] = (frames * moved).sum(axis=2)
+        return growth[: run.state.jumps.shape[1]]
 
     def _unequal_growth(self) -> dict[str, float]:
         """By how much other warmed parts grow more than the hole's, relative to that one."""
@@ -176,10 +218,11 @@ class _OnPress(Joining):
 
         strengths = step.load.strengths
         unit = assembly.model.keep((structure, self.fit), unit_push).load(np.ones(1), strengths)
-        motion = assembly.axial_motion(seat.toward * assembly.signs(self.moving) * self._rows(run))
+        motion = assembly.axial_motion(seat.toward * self._signs(run))
         order, middle = np.argsort(z := seat.mortar.positions), np.zeros(motion.shape[1])
         middle[seat.rows] = [np.interp(seat.middle, z[order], row[order]) for row in np.eye(len(z))]
         load = assembled.of_overlap(structure, assembled.overlap(run.values), strengths)
+        load = replace(load, clearance=step.load.clearance)
         stroke = Stroke(unit, motion, motion * middle, end=0.0)
         return replace(step, structure=structure, load=load, stroke=stroke, proportional=False)
 
@@ -194,6 +237,7 @@ class Pressing(_OnPress):
         super().__init__(assembled, fits, earlier)
         self._curve = self.model.keep(("press", self.fit), lambda: PressCurve(self.model, self.fit))
         self.travel = self._curve.travel
+        self.closed = self.before  # the stroke that is solved runs on past a shoulder
 
     def join(self, run: Run) -> None:
         step, rows = self._on_press(run, friction=True), self._rows(run)
@@ -216,6 +260,7 @@ class Pressing(_OnPress):
             curve = curve + np.linspace(0, force, len(curve))
         run.presses |= dict.fromkeys(self.fits, Pressed(curve))
         self._release(run)
+        run.state = self._settled(run, run.state)
 
     def drives(self, values: Array, per_overlap: float) -> Array:
         """On its way down, a hub meets the form of each side alone."""
@@ -306,15 +351,17 @@ class DrivingUp(_OnPress):
 
 def joinings(assembled: Stage) -> Iterator[Joining]:
     """In their order. A case with no fits has one, which only applies the loads."""
-    case, earlier = assembled.inputs.case, list[str]()
-    for fits in joining_order(case) or [[]]:
+    case, earlier, joining = assembled.inputs.case, list[str](), None
+    for fits in filter(None, joining_order(case)):
         kind: type[Joining] = Joining
-        if fits and case.fits[fits[0]].cone:
+        if case.fits[fits[0]].cone:
             kind = DrivingUp
-        elif fits:
+        else:
             kind = {"shrunk": Shrinking, "pressed": Pressing}.get(
                 str(case.fits[fits[0]].joining), kind
             )
-        with located(f"fits.{fits[0]}" if fits else ""):
-            yield kind(assembled, fits, earlier)
+        with located(f"fits.{fits[0]}"):
+            yield (joining := kind(assembled, fits, earlier))
         earlier = [*earlier, *fits]
+    if joining is None or len(joining.closed) < len(case.contacts):
+        yield Clamping(assembled, earlier)

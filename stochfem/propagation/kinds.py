@@ -46,7 +46,7 @@ def respond(
         closed = ClosedResponse(model, inputs, estimator, linear)
         return OpeningResponse(closed) if model.seats else closed
 
-    sliding = bool(friction_fits(inputs.case) or (last.linear.bent and model.seats))
+    sliding = bool(friction_fits(inputs.case) or model.faces or (last.linear.bent and model.seats))
     off_plane = last.linear.bent or last.linear.twisted
     if not (plastic or sliding or (inputs.toleranced_moduli and off_plane)):
         linear = with_shapes(model, inputs, estimator, last.linear)

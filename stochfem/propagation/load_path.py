@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from stochfem.arrays import Array
 from stochfem.case.case import friction_fits
@@ -15,9 +16,11 @@ from stochfem.errors import InputError
 from stochfem.fem.constraints import constraints
 from stochfem.fem.contact.grid import NotConverged
 from stochfem.fem.contact.interface import NORMAL
+from stochfem.fem.contact.laws import ContactLaw
 from stochfem.fem.floating import Floating
 from stochfem.fem.materials.plasticity import Flow
 from stochfem.fem.solver import LoadStep, NoEquilibrium, State, advance
+from stochfem.propagation.at_faces import require_held, settled
 from stochfem.propagation.joining import DrivingUp, Pressed, Run, joinings
 from stochfem.propagation.lobe_pattern import LobePattern
 from stochfem.propagation.stages import LoadedAssembly, Stage
@@ -76,14 +79,16 @@ class LoadPath:
     def freedoms(self) -> list[Freedoms]:
         """For each stage. A load step on elastic, round parts needs only those before it."""
         orders = [scaled.modes.order for scaled in self.last.lobes if self.lobed]
-        base, friction, found = math.gcd(*orders), bool(friction_fits(self.last.inputs.case)), []
+        cases = [stage.inputs.case for stage in self.stages]
+        rubbing = any(contact.friction for case in cases for contact in case.contacts.values())
+        base, friction, found = math.gcd(*orders), bool(friction_fits(cases[-1])) or rubbing, []
         for count in range(1, len(self.stages) + 1):
             seen = self.stages if base or self.last.plastic_parts else self.stages[:count]
             highest = max(3 * max(orders, default=0) // 2, _LOBE_HARMONICS * base)
             resolved = range(0, highest + 1, base or 1)
             if any(stage.linear.bent for stage in seen):
                 needed = max(BENT_ORDERS, 3 * max(orders, default=0) // 2, 4 * base)
-                resolved = range((needed if self.last.model.seats else 1) + 1)
+                resolved = range((needed if len(self.last.model.joined.areas) else 1) + 1)
             found.append(Freedoms(friction, any(stage.linear.twisted for stage in seen), resolved))
         return found
 
@@ -104,8 +109,10 @@ class LoadPath:
     @cached_property
     def joinings(self) -> list:
         found = list(joinings(self.stages[0]))
-        if isinstance(last := found[-1], DrivingUp) and len(self.stages) > 1:
-            last.clamped = all(last.fit in stage.pushed for stage in self.nominal[1:])
+        last = next((joining for joining in reversed(found) if joining.fits), None)
+        if isinstance(last, DrivingUp) and (len(self.stages) > 1 or last is not found[-1]):
+            later = self.nominal[1:] or self.nominal
+            last.clamped = all(last.fit in stage.pushed for stage in later)
         return found
 
     def _of_realisation(self, values: Array) -> list[LoadedAssembly]:
@@ -127,7 +134,7 @@ class LoadPath:
 
     def _kept(self, count: int, increments: int) -> dict[bytes, Solution]:
         """The solutions up to the end of the first stages, by their variables."""
-        clamped = getattr(self.joinings[-1], "clamped", False)
+        clamped = any(getattr(joining, "clamped", False) for joining in self.joinings)
         key = *self.stages[:count], *self.freedoms[:count], self.lobed, self.pattern, self.weakening
         return {} if self.varied else self.shared.setdefault((*key, clamped, increments), {})
 
@@ -155,8 +162,10 @@ class LoadPath:
     def _joined(
         self, loaded: LoadedAssembly, values: Array, increments: int, guess: Sequence[Array] | None
     ) -> Solution:
+        faces = loaded.assembly.model.faces
+
         def step_on(step: LoadStep, state: State) -> State:
-            if state.history or not state.flows or step.stroke or self.varied:
+            if state.history or not state.flows or step.stroke or self.varied or faces:
                 return advance(step, state, guess)
             return _resumed(loaded, values, step, state, guess)
 
@@ -178,15 +187,25 @@ def _continued(
     solution: Solution, loaded: LoadedAssembly, increments: int, guess: Sequence[Array] | None
 ) -> Solution:
     """On to the next stage. Loads, strengths and friction change in proportion."""
-    before, after = (stage.frictions(solution.values) for stage in (solution.stages[-1], loaded))
+    values, ends, faces = solution.values, (solution.stages[-1], loaded), loaded.stage.model.faces
+    of_fits = [stage.frictions(values) for stage in ends]
+    of_faces = [stage.face_frictions(values) for stage in ends]
 
-    def law(fraction: float) -> Any:
-        return loaded.law({fit: mu + fraction * (after[fit] - mu) for fit, mu in before.items()})
+    def law(fraction: float) -> ContactLaw:
+        fits, contacts = (
+            {name: mu + fraction * (after[name] - mu) for name, mu in before.items()}
+            for before, after in (of_fits, of_faces)
+        )
+        return loaded.law(fits, None, contacts)
 
     frictionless = not loaded.assembly.freedoms.friction
-    structure, load = loaded.assembly.structure, loaded.load(solution.values)
-    step = LoadStep(structure, load, law, increments, proportional=frictionless)
+    if faces and frictionless and not loaded.assembly.parts:  # the path does not matter
+        increments = 1
+    structure, load = loaded.assembly.structure, loaded.load(values)
+    step = LoadStep(structure, load, law, increments, proportional=frictionless and not faces)
+    require_held(loaded, step)
     end = advance(*loaded.unless_sprung(step, solution.ends[-1].on(structure)), guess)
+    end = settled(loaded, values, step, end)
     return replace(solution, stages=[*solution.stages, loaded], ends=[*solution.ends, end])
 
 
@@ -241,21 +260,31 @@ def _scaled(state: State, scale: float, jumps: Array) -> State:
     )
 
 
+def _displacement(loaded: LoadedAssembly, values: Array, state: State) -> Array:
+    """(nodes, 2): of Fourier order 0."""
+    even, plastic = loaded.assembly.structure.even, [flow.plastic for flow in state.flows]
+    moved = even.under(even.plastic_forces(plastic)[:, None])[0] if plastic else 0.0
+    jumps = (state.jumps + loaded.lobes(values)).mean(axis=0).reshape(-1, 1)
+    nodal = even.as_modes(*even.with_jumps(jumps, moved)).displacement[:, :2, 0]
+    for unit, amplitudes in zip(loaded.units, loaded.amplitudes(values)):
+        nodal += unit.modes.displacement[:, :2] @ amplitudes * (not unit.modes.order)
+    return nodal
+
+
+def joined_displacement(solution: Solution) -> Array:
+    """(nodes, 2): at the end of joining."""
+    end = solution.ends[0]
+    shifted = replace(end, jumps=end.jumps + solution.shift)
+    return _displacement(solution.stages[0], solution.values, shifted)
+
+
 def _shift(loaded: LoadedAssembly, values: Array, state: State) -> Array:
     """The rigid slide after which each part's mean displacement is that of frictionless seats."""
     model, even = loaded.assembly.model, loaded.assembly.structure.even
     if not loaded.assembly.freedoms.friction:
         return np.zeros(state.jumps.shape[1:])
     floating = model.keep("floating", partial(_floating, model))
-    moved = (
-        even.under(even.plastic_forces([f.plastic for f in state.flows])[:, None])[0]
-        if state.flows
-        else 0.0
-    )
-    jumps = (state.jumps + loaded.lobes(values)).mean(axis=0).reshape(-1, 1)
-    nodal = even.as_modes(*even.with_jumps(jumps, moved)).displacement[:, :2, 0]
-    for unit, amplitudes in zip(loaded.units, loaded.amplitudes(values)):
-        nodal += unit.modes.displacement[:, :2] @ amplitudes * (not unit.modes.order)
+    nodal = _displacement(loaded, values, state)
     centred = nodal.reshape(-1, 1).copy()
     floating.centre(centred)
     rigid = model.joined.interface.operator(even.directions, 2) @ (centred.ravel() - nodal.ravel())
@@ -263,7 +292,10 @@ def _shift(loaded: LoadedAssembly, values: Array, state: State) -> Array:
 
 
 def _floating(model: FiniteElementModel) -> Floating:
-    return Floating(model.joined, 0, constraints(model.joined, 0).rows)
+    """The rigid-body modes that change no gap."""
+    across = model.joined.interface.operator(1, 2)[model.joined.face_rows]
+    rows = sparse.vstack([constraints(model.joined, 0).rows, across], format="csr")
+    return Floating(model.joined, 0, rows)
 
 
 @contextmanager
@@ -272,6 +304,12 @@ def _explained(stage: Stage) -> Iterator[None]:
     try:
         yield
     except NotConverged:
+        if names := ", ".join(f"contacts.{name}" for name in stage.model.faces):
+            raise InputError(
+                f"{names}: the contact did not converge {stage.name}. A part may slide or tilt off "
+                "its faces: name a contact that stops it, or add a support. Check also that the "
+                "friction is below 1."
+            ) from None
         raise InputError(
             f"the contact in the seats did not converge {stage.name}. Check that the friction is "
             "below 1, and mesh the seats more evenly."

@@ -73,6 +73,49 @@ class SeatMonitor:
         return misses.max(axis=0)
 
 
+class FaceMonitor:
+    """Each face's force and friction; more loosely its least gap, and its tractions and jumps."""
+
+    def __init__(self, loaded: LoadedAssembly, mean: Snapshot, weight: float) -> None:
+        assembly, self._faces = loaded.assembly, list(loaded.assembly.model.faces.values())
+        self._jumps = assembly.interface.operator(
+            assembly.structure.shape[1], mean.even.displacement.shape[1]
+        )
+        self._roots = [np.sqrt(face.areas / face.areas.sum()) for face in self._faces]
+        scales = []
+        for face, closing, signed in zip(
+            self._faces, assembly.closing.values(), mean.seats["face_signed"]
+        ):
+            # A face that is far from touching is held to what it would take to close it.
+            pressure, area = max(abs(signed), _FAINT), face.areas.sum()
+            torque = USUAL_FRICTION * area * max(assembly.radii[face.rows].max(), area)
+            length = 1 / closing.stiffness
+            scales += [pressure * unit for unit in (1, torque, length, 1, 1, length)]
+        groups = self._groups(mean)
+        self._scales = np.maximum([np.linalg.norm(group) for group in groups], scales)
+        self._scales *= np.tile([1, 1, 5, 5, 5, 5], len(self._faces)) / weight
+        self._starts = np.cumsum([0, *(group.size for group in groups[:-1])])
+
+    def _groups(self, snapshot: Snapshot) -> list[Array]:
+        results, groups = snapshot.seats, []
+        angles, rows = results["pressure"].shape
+        jumps = (self._jumps @ snapshot.even.displacement.ravel()).reshape(-1, rows)
+        for index, (face, root) in enumerate(zip(self._faces, self._roots)):
+            groups += [results[key][[index]] for key in ("face_signed", "face_torque", "face_gap")]
+            groups += [results[k][:, face.rows] * root / angles**0.5 for k in ("pressure", "shear")]
+            groups.append(jumps[:, face.rows] * root)
+        return groups
+
+    def values(self, snapshot: Snapshot) -> Array:
+        """The last one says how much they all matter."""
+        scaled = [g.ravel() / scale for g, scale in zip(self._groups(snapshot), self._scales)]
+        return np.append(np.concatenate(scaled), 1.0 if snapshot.holds else _FAILED)
+
+    def errors(self, true: Array, other: Array) -> Array:
+        squares = np.add.reduceat(np.square(true - other)[:, :-1], self._starts, axis=1)
+        return np.sqrt(squares.max(axis=1)) * true[:, -1]
+
+
 class FieldMonitor:
     """Each part's displacement and stress, and each seat's mean pressure, by random projections."""
 

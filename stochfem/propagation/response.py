@@ -19,6 +19,7 @@ from stochfem.stats.variables import Realisations
 from stochfem.structure.model import FiniteElementModel
 
 DOUBTFUL = 0.01  # a greater error of an interpolation gets a warning
+LEAST_HELD = 1e-9  # in MPa: seats that are all loose share a load by their areas
 Reduce = Callable[[Array], Array]  # from a probe's results (n, rows) to (n, ...)
 
 
@@ -72,8 +73,24 @@ class Friction:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class FacePressure:
+    """The results of a contact. Forces and torques are those of one copy."""
+
+    force: Quantity  # in N
+    pressure: Quantity  # in MPa, over the whole face
+    signed: Quantity  # the force in realisations that carry one, and negative in loose ones
+    least: Quantity  # negative in realisations that have a gap somewhere
+    gap: Quantity  # the least, in mm
+    torque: Quantity | None  # in N·m: what its friction holds
+    # In N, and negative where the parts slip or lift off. None unless a load could make them, and
+    # no seat with friction shares that load.
+    reserve: Quantity | None
+    closing: Callable[[], Array]  # the displacement (nodes, 2) when it is closed by 1 mm more
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SeatSurface:
-    """The fields on the seats, in MPa and mm: from variables (n, k) to (n, angles, rows)."""
+    """The fields on seats and faces, in MPa and mm: from variables (n, k) to (n, angles, rows)."""
 
     angles: Array
     used: Array  # (k,) bool
@@ -97,6 +114,7 @@ class SeatPressure:
     at_rest: Callable[[Mapping[str, float]], float]  # the mean, for even radial overlaps by fit
     loads: SeatLoads | None = None  # if the seat has friction or is bent
     friction: Friction | None = None
+    backing: Quantity | None = None  # the torque in N·mm that clamped faces hold beside the seat
 
 
 class Response(ABC):
@@ -141,8 +159,17 @@ class Response(ABC):
     @abstractmethod
     def seat(self, fit: str) -> SeatPressure: ...
 
+    def face(self, contact: str) -> FacePressure:
+        raise NotImplementedError("only the nonlinear solver closes faces")
+
+    def as_joined(self) -> Iterable[tuple[Array, Array]]:
+        """Yield the variables (k,) of a few realisations, each with its displacement (nodes, 2)
+        when it has been joined. It yields none unless friction then keeps the parts in place.
+        """
+        return ()
+
     def surface(self) -> SeatSurface | None:
-        """Return the fields on the seats, or None unless seats have friction or are bent."""
+        """Return the fields on the seats, or None unless there are faces, friction or bending."""
         return None
 
     def nonlinear_realisations(self) -> Superposition | None:
@@ -153,9 +180,9 @@ class Response(ABC):
         """Yield diagnostics about what this kind of response cannot follow."""
         yield from self.linear.warnings
         if (solves := self.linear.solves) and (error := solves.error()) > DOUBTFUL:
-            keys = [f"fits.{fit}" for fit in self.model.seats] or [
-                f"parts.{part}" for part in self.model.bodies
-            ]
+            keys = [f"fits.{fit}" for fit in self.model.seats]
+            keys += [f"contacts.{name}" for name in self.model.faces]
+            keys = keys or [f"parts.{part}" for part in self.model.bodies]
             yield Diagnostic(
                 f"{', '.join(keys)}: results change too unevenly with the tolerances, or along the "
                 f"load steps. Further direct solves show errors of {error:.0%}, and of several "

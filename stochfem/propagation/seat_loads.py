@@ -2,59 +2,99 @@
 
 They follow from the forces of seats that stick, since sliding changes no resultant along a rigid
 slide. Seats that can slide only together share such a load in proportion to what each can hold.
-That is how they carry it when all are about to slip.
+That is how they carry it when all are about to slip. The friction of faces shares it likewise, and
+a face that blocks the slide takes all of it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from stochfem.arrays import Array
+from stochfem.case.case import friction_fits
 from stochfem.fem.contact.interface import ROUND
+from stochfem.fem.contact.rigid_slide import RigidSlide
 from stochfem.propagation.linear import AffineRows
-from stochfem.propagation.response import SeatLoads
+from stochfem.propagation.response import LEAST_HELD, SeatLoads
 from stochfem.propagation.surrogate import Surrogate
 from stochfem.stats.quantity import Quantity, function_of, weighted_sum
+from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.slides import Cut
 
 _NO_LOAD = 1e-6  # of a unit case's forces: a resultant that is less is round-off
-_LEAST_HELD = 1e-9  # in MPa: seats that are all loose share a load by their areas
+
+
+class SlideLoad(NamedTuple):
+    """The load on one mode of a rigid slide."""
+
+    cut: Cut
+    slide: RigidSlide
+    mode: int
+    name: str  # "axial" or "round"
+    column: int  # among the modes of all slides
+    work: Array  # (m, angles, rows): of each unit case
+    load: Quantity
+
+
+class Resultants:
+    """Sums of the unit cases' forces, as quantities."""
+
+    def __init__(self, surrogate: Surrogate, rows: slice) -> None:
+        """A sum that is small beside the forces on these `rows` is round-off."""
+        self._surrogate, loaded = surrogate, surrogate.path.nominal[-1]
+        self.forces = np.concatenate([unit.forces for unit in loaded.units])
+        self._gross = np.abs(self.forces[..., rows]).mean(axis=1).sum(axis=(1, 2))
+        self._offsets = np.hstack([scaled.amplitudes.offsets for scaled in loaded.stage.round])
+        self._slopes = np.vstack([scaled.amplitudes.slopes for scaled in loaded.stage.round])
+
+    def total(self, unit: Array, factor: float, only_positive: bool = False) -> Quantity:
+        """The sum of values (m, angles, rows) for each unit case."""
+        sums, offsets, slopes = unit.mean(axis=1).sum(axis=1), self._offsets, self._slopes
+        sums = factor * sums * (np.abs(sums) > _NO_LOAD * self._gross)
+        if only_positive:
+            sums *= sums * (offsets + slopes @ self._surrogate.variables.mean) > 0
+        return AffineRows((sums @ offsets)[None], (sums @ slopes)[None]).quantity(0)
+
+    def on_slides(self) -> Iterator[SlideLoad]:
+        surrogate, column = self._surrogate, 0
+        for cut, slide in surrogate.path.nominal[-1].assembly.slides.items():
+            for mode, name in enumerate(["axial"] * slide.axial + ["round"] * slide.turns):
+                work = (self.forces * slide.motions[mode]).sum(axis=2)
+                load = self.total(work, 1.0)
+                if surrogate.path.shapes and load.constant != 0:
+                    load = weighted_sum([1, 1], [load, surrogate.seat_result("resultants", column)])
+                yield SlideLoad(cut, slide, mode, name, column, work, load)
+                column += 1
 
 
 def seat_loads(surrogate: Surrogate, fit: str, held: Callable[[str], Quantity]) -> SeatLoads:
     """`held` gives the mean shear in MPa that a fit's friction can hold."""
     loaded = surrogate.path.nominal[-1]
-    assembly, seats, mean = loaded.assembly, loaded.stage.model.seats, surrogate.variables.mean
-    seat, forces = seats[fit], np.concatenate([unit.forces for unit in loaded.units])
-    gross = np.abs(forces[..., seat.rows]).mean(axis=1).sum(axis=(1, 2))
-    offsets = np.hstack([scaled.amplitudes.offsets for scaled in loaded.stage.round])
-    slopes = np.vstack([scaled.amplitudes.slopes for scaled in loaded.stage.round])
-
-    def total(unit: Array, factor: float, only_positive: bool = False) -> Quantity:
-        """The sum of values (m, angles, rows) for each unit case."""
-        sums = unit.mean(axis=1).sum(axis=1)
-        sums = factor * sums * (np.abs(sums) > _NO_LOAD * gross)
-        if only_positive:
-            sums *= sums * (offsets + slopes @ mean) > 0
-        return AffineRows((sums @ offsets)[None], (sums @ slopes)[None]).quantity(0)
-
+    assembly, seats = loaded.assembly, loaded.stage.model.seats
+    seat, resultants = seats[fit], Resultants(surrogate, _rows_of(loaded.stage.model, fit))
+    forces, total = resultants.forces, resultants.total
     shears: dict[str, list[Quantity]] = {"axial": [], "round": [], "pushing": []}
-    column, shared = 0, False
-    for fits, slide in assembly.slides.items():
-        for name, motion in zip(["axial"] * slide.axial + ["round"] * slide.turns, slide.motions):
-            column += 1
-            if fit not in fits:
-                continue
-            work, arms = (forces * motion).sum(axis=2), slide.arms if name == "round" else 1.0
-            areas = {f: (assembly.interface.areas * arms)[seats[f].rows].sum() for f in fits}
-            if len(fits) == 1:
-                areas[fit] = seat.mortar.areas.sum()
-            load = total(work, 1.0)
-            if surrogate.path.shapes and load.constant != 0:
-                load = weighted_sum([1, 1], [load, surrogate.seat_result("resultants", column - 1)])
-            shared |= len(fits) > 1 and load.constant != 0
-            shears[name].append(_shared(load, fit, areas, held))
-            if name == "axial":
-                shears["pushing"].append(_shared(total(work, -1.0, True), fit, areas, held))
+    shared = False
+    for cut, slide, mode, name, column, work, load in resultants.on_slides():
+        if fit not in cut.fits:
+            continue
+        arms = slide.arms[mode] if name == "round" else 1.0
+        areas = {f: (assembly.interface.areas * arms)[seats[f].rows].sum() for f in cut.fits}
+        if len(cut.fits) == 1:
+            areas[fit] = seat.mortar.areas.sum()
+        faces = None
+        if cut.contacts and name == "axial" and slide.slopes.any():  # they wedge it, or ease it
+            on_faces = surrogate.seat_result("face_loads", column)
+            load = weighted_sum([1, -1], [load, on_faces])
+        elif cut.contacts and load.constant != 0:
+            load = function_of(partial(_driving, slide.stops[mode]), [load])
+            faces = surrogate.seat_result("face_holding", column)
+        shared |= bool(len(cut.fits) > 1 or faces) and load.constant != 0
+        shears[name].append(_shared(load, fit, areas, held, faces))
+        if name == "axial":
+            shears["pushing"].append(_shared(total(work, -1.0, True), fit, areas, held))
     none = total(0 * forces[:, :, 0], 1.0)
     largest = {name: _largest(found) if found else none for name, found in shears.items()}
     directions, axisymmetric = forces.shape[2], loaded.stage.model.axisymmetric
@@ -72,24 +112,67 @@ def seat_loads(surrogate: Surrogate, fit: str, held: Callable[[str], Quantity]) 
     return SeatLoads(
         **largest,
         supported=frozenset(name for name in resolved if resolved[name] and not shears[name]),
-        least_held=_LEAST_HELD * shared,
+        least_held=LEAST_HELD * shared,
         radial_force=total(across, 2 * np.pi),
         bending_moment=total(moments, 2 * np.pi),
     )
 
 
+def _rows_of(model: FiniteElementModel, fit: str) -> slice:
+    return slice(None) if model.faces else model.seats[fit].rows
+
+
+def _driving(stops: Array, load: Array) -> Array:
+    return load * ~np.where(load > 0, stops[1], stops[0])
+
+
 def _shared(
-    load: Quantity, fit: str, areas: dict[str, float], held: Callable[[str], Quantity]
+    load: Quantity,
+    fit: str,
+    areas: dict[str, float],
+    held: Callable[[str], Quantity],
+    faces: Quantity | None = None,
 ) -> Quantity:
-    """The mean shear on one of the seats that carry a load together."""
-    if len(areas) == 1 or load.constant == 0:
+    """The mean shear on one of the seats that carry a load together, and with what `faces` hold."""
+    if (len(areas) == 1 and not faces) or load.constant == 0:
         return weighted_sum([1 / areas[fit]], [load])
 
-    def shear(resultant: Array, *limits: Array) -> Array:
-        table = np.array(limits) + _LEAST_HELD
-        return resultant * table[list(areas).index(fit)] / (np.array(list(areas.values())) @ table)
+    def shear(resultant: Array, beside: Array, *limits: Array) -> Array:
+        table = np.array(limits) + LEAST_HELD
+        whole = np.array(list(areas.values())) @ table + beside.clip(0)
+        return resultant * table[list(areas).index(fit)] / whole
 
-    return function_of(shear, [load, *map(held, areas)])
+    return function_of(shear, [load, faces or weighted_sum([0], [load]), *map(held, areas)])
+
+
+def face_reserve(surrogate: Surrogate, contact: str) -> Quantity | None:
+    """The least of what faces can hold less their load, over the cuts through a contact that have
+    no seat with friction. It is per radian, or per mm of depth.
+    """
+    with_friction, reserves = set(friction_fits(surrogate.path.last.inputs.case)), []
+    by_cut: dict[Cut, list[SlideLoad]] = {}
+    for on in Resultants(surrogate, slice(None)).on_slides():
+        stops, size = on.slide.stops[on.mode], on.load.constant
+        acts = not stops.all() and (size is None or _driving(stops, np.array(size)))
+        if acts and contact in on.cut.contacts and not with_friction & set(on.cut.fits):
+            by_cut.setdefault(on.cut, []).append(on)
+    for modes in by_cut.values():
+        stops = np.array([on.slide.stops[on.mode] for on in modes])
+        holding = [surrogate.seat_result("face_holding", on.column) for on in modes]
+        reserves.append(
+            function_of(partial(_reserve, stops), [*(on.load for on in modes), *holding])
+        )
+    return function_of(lambda *values: np.min(values, axis=0), reserves) if reserves else None
+
+
+def _reserve(stops: Array, *columns: Array) -> Array:
+    """For the loads on one or two modes, and then for what friction holds in each."""
+    loads, held = np.array(columns[: len(stops)]), np.clip(columns[len(stops) :], 0, None)
+    loads = np.where(stops[:, :1], loads, np.where(stops[:, 1:], -loads, np.abs(loads)))
+    if len(stops) == 2:  # what an axial load uses of the friction is lost for the torque
+        used = (loads[0] / np.maximum(held[0], 1e-100)).clip(0, 1)
+        held[1] *= np.sqrt(1 - used**2)
+    return (held - loads).min(axis=0)
 
 
 def _largest(shears: list[Quantity]) -> Quantity:

@@ -11,6 +11,7 @@ from stochfem.fem.contact.grid import spectrum
 from stochfem.fem.contact.interface import ALONG, NORMAL, ROUND
 from stochfem.fem.solver import State
 from stochfem.fem.stiffness import Modes
+from stochfem.propagation.face_results import face_results
 from stochfem.propagation.joining import Pressed
 from stochfem.propagation.load_path import LoadPath, Solution
 from stochfem.propagation.stages import LoadedAssembly
@@ -18,7 +19,7 @@ from stochfem.propagation.yield_extent import Extent, YieldGauges
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
 
-UNSCALED = "slip_share", "area"  # the results of seats that do not grow with the size
+UNSCALED = "slip_share", "area", "face_area"  # the results of seats that do not grow with the size
 _NO_PRESSURE = 1e-5  # of the size: what the solver leaves in a loose seat
 _NO_FLOW = 1e-4  # of the plastic strain: what the solver's tolerance can add in an elastic step
 _TENSOR = np.array([1, 1, 1, 0.5**0.5, 0.5**0.5, 0.5**0.5])  # from the vectors of `plasticity`
@@ -96,7 +97,7 @@ def snapshot(
         waves=waves[1:],
         varied=varied,
         seats={}
-        if closed or not assembly.model.seats
+        if closed or not assembly.structure.grid
         else _seat_results(path, solution, size, per_overlap),
         indicators=indicators,
         extent=gauges.extent(even.points, indicators) if gauges else None,
@@ -203,7 +204,7 @@ def _seat_results(
     ]
     slides = zip(loaded.assembly.slides.values(), path.nominal[-1].assembly.slides.values())
     results = {
-        "gaps": end.jumps[:, NORMAL],
+        "gaps": end.jumps[:, NORMAL] + loaded.clearance(solution.values),
         "pressure": pressure,
         "shear": np.linalg.norm(tractions[:, ALONG:], axis=1),
         "drag": tractions[:, ALONG:ROUND].sum(axis=1),
@@ -222,7 +223,7 @@ def _seat_results(
                 for a, b in zip(seats, nominal.seats.values())
             ]
         ),
-        "press_curve": np.concatenate([pressed.curve for pressed in presses]),
+        "press_curve": np.concatenate([[], *(pressed.curve for pressed in presses)]),
         "push_up": np.array([pressed.push_up for pressed in presses]),
         "moved": np.array([pressed.moved for pressed in presses]),
         # What another shape changes in the loads on each rigid slide.
@@ -230,6 +231,8 @@ def _seat_results(
             [[], *(a.loads(forces[0]) - b.loads(forces[1]) for a, b in slides if forces)]
         ),
     }
+    if model.faces:
+        results |= face_results(path, solution, least)
     return {key: value / (1 if key in UNSCALED else size) for key, value in results.items()}
 
 

@@ -1,6 +1,6 @@
 """The states that a realisation passes through, and their loads as the solver takes them."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,8 @@ from stochfem.interference.overlap import Wave
 from stochfem.propagation.heat import with_uneven_heat
 from stochfem.propagation.linear import AffineRows, LinearModes, ScaledModes
 from stochfem.propagation.unit_sizes import linear_modes
+from stochfem.stats.quantity import Quantity
+from stochfem.stats.variables import Realisations
 from stochfem.structure.assembly import Assembly
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
@@ -83,10 +85,27 @@ class Stage:
 
     @cached_property
     def frictions(self) -> AffineRows:
-        """The coefficient that acts in the solve, for each fit."""
-        inputs = self.inputs
-        acting = {fit: inputs.friction(fit) for fit in friction_fits(inputs.case)}
-        return self._rows([inputs.value(acting.get(fit) or 0.0) for fit in inputs.case.fits])
+        """The coefficient that acts in the solve, for each fit and then for each contact."""
+        inputs, case = self.inputs, self.inputs.case
+        acting = {fit: inputs.friction(fit) for fit in friction_fits(case)}
+        given = [acting.get(fit) or 0.0 for fit in case.fits]
+        given += [contact.friction for contact in case.contacts.values()]
+        return self._rows(list(map(inputs.value, given)))
+
+    @cached_property
+    def gaps(self) -> dict[str, Quantity]:
+        """By contact, in mm: its `gap`."""
+        return {name: self.inputs.gap(name) for name in self.model.faces}
+
+    @cached_property
+    def reliefs(self) -> dict[str, Array]:
+        """By fit: how much (rows,) its radial overlap narrows the gaps of faces beside its seat."""
+        rows, faces = np.zeros(self.model.joined.face_rows.start), self.model.faces.values()
+        found = {
+            fit: np.concatenate([rows, *(face.seating(seat) for face in faces)])
+            for fit, seat in self.model.seats.items()
+        }
+        return {fit: seating for fit, seating in found.items() if seating.any()}
 
     @property
     def lobes(self) -> list[ScaledModes]:
@@ -170,7 +189,8 @@ class LoadedAssembly:
 
         def make() -> UnitLoads:
             system, modes = assembly.systems[max(order, 0)], frictionless
-            if modes is None or assembly.freedoms.friction or model is not self.stage.model:
+            other = assembly.freedoms.friction or model.faces or model is not self.stage.model
+            if modes is None or other:
                 modes = model.solve_on(system, cases, order).modes
             return UnitLoads.of(assembly, system, modes, cases)
 
@@ -194,7 +214,21 @@ class LoadedAssembly:
             others.append(self.of_overlap(self.assembly.structure, self.lobes(values), strengths))
         for other in others:
             load = load.plus(other)
-        return load
+        return replace(load, clearance=self.clearance(values))
+
+    def clearance(self, values: Array) -> Array | float:
+        """The gap (rows,) in mm between the unloaded parts. Seats have an overlap in its place."""
+        stage, faces = self.stage, self.assembly.model.faces
+        if not faces:
+            return 0.0
+        gaps = np.zeros(len(self.assembly.radii))
+        for name, gap in stage.gaps.items():
+            gaps[faces[name].rows] = faces[name].drawn_gaps + gap.evaluate(
+                Realisations(values[None])
+            )
+        for fit, seating in stage.reliefs.items():
+            gaps -= stage.inputs.overlaps[fit].radial.at(values) * seating
+        return gaps
 
     @staticmethod
     def of_overlap(structure: Structure, jumps: Array, strengths: Array) -> Load:
@@ -239,13 +273,20 @@ class LoadedAssembly:
 
     @cached_property
     def pushed(self) -> set[str]:
-        """The cones that the mean realisation's loads drive on."""
-        slides = {fits: s for fits, s in self.assembly.slides.items() if s.slopes.any()}
+        """The cones that the mean realisation's loads drive on, or that a face keeps on."""
+        slides = {cut: s for cut, s in self.assembly.slides.items() if s.slopes.any()}
         if not slides:
             return set()
         forces = replace(self, lobed=None).load(self._mean).forces
         least = _NO_PUSH * np.abs(forces).mean(axis=0).sum()
-        return {fit for fits, s in slides.items() if s.loads(forces)[0] < -least for fit in fits}
+        free = {fit for cut, s in slides.items() if not s.stops[0, 1] for fit in cut.fits}
+        driven = {f for cut, s in slides.items() if s.loads(forces)[0] < -least for f in cut.fits}
+        return driven | ({fit for cut in slides for fit in cut.fits} - free)
+
+    def face_frictions(self, values: Array) -> dict[str, float]:
+        """By contact."""
+        model, frictions = self.stage.model, self.stage.frictions.at(values).clip(0)
+        return dict(zip(model.faces, frictions[len(model.seats) :].tolist()))
 
     def frictions(self, values: Array) -> dict[str, float]:
         """By fit. At μ = tan β a free cone springs off, which nothing could interpolate. So each
@@ -262,14 +303,14 @@ class LoadedAssembly:
 
     def unless_sprung(self, step: LoadStep, state: State) -> tuple[LoadStep, State]:
         """Move a cone that nothing holds clear of its seat. It would creep for ever."""
-        for fits, slide in self.assembly.slides.items():
+        for (fits, _), slide in self.assembly.slides.items():
             if (
                 slide.slopes.any()
                 and len(fits) == 1
                 and not (self.locks(*fits) or fits[0] in self.pushed)
             ):
                 rows, off = (
-                    slide.arms > 0,
+                    slide.seated,
                     np.broadcast_to(slide.motions[0], state.jumps.shape).copy(),
                 )
                 off[:, NORMAL] = 0
@@ -279,17 +320,23 @@ class LoadedAssembly:
                 step = replace(step, increments=1, proportional=False)
         return step, state
 
-    def law(self, frictions: dict[str, float], joined: Collection[str] | None = None) -> ContactLaw:
-        """Fits that are not among the `joined` have no contact. By default all are."""
-        fits, seats = self.stage.inputs.case.fits, self.assembly.model.seats
-        return ByRows(
-            [
-                (
-                    seat.rows,
-                    contact_law(fits[fit], seat, frictions[fit])
-                    if joined is None or fit in joined
-                    else Apart(),
-                )
-                for fit, seat in seats.items()
-            ]
-        )
+    def law(
+        self,
+        frictions: Mapping[str, float],
+        joined: Collection[str] | None = None,
+        faces: Mapping[str, float] | None = None,
+    ) -> ContactLaw:
+        """Fits that are not among the `joined` have no contact. By default all are.
+
+        `faces` holds the friction of each contact that acts.
+        """
+        fits, model, faces = self.stage.inputs.case.fits, self.assembly.model, faces or {}
+        laws: list[tuple[slice, ContactLaw]] = []
+        for fit, seat in model.seats.items():
+            acts = joined is None or fit in joined
+            laws.append(
+                (seat.rows, contact_law(fits[fit], seat, frictions[fit]) if acts else Apart())
+            )
+        for name, face in model.faces.items():
+            laws.append((face.rows, Coulomb(faces[name]) if name in faces else Apart()))
+        return ByRows(laws)

@@ -16,9 +16,15 @@ from scipy.spatial.distance import cdist
 from stochfem.arrays import Array
 from stochfem.progress import stage, tally
 from stochfem.propagation.coordinates import Coordinates
-from stochfem.propagation.load_path import Collapse, LoadPath
+from stochfem.propagation.load_path import Collapse, LoadPath, Solution
 from stochfem.propagation.lobe_pattern import LobePattern
-from stochfem.propagation.monitors import ExtentMonitor, FieldMonitor, Monitor, SeatMonitor
+from stochfem.propagation.monitors import (
+    ExtentMonitor,
+    FaceMonitor,
+    FieldMonitor,
+    Monitor,
+    SeatMonitor,
+)
 from stochfem.propagation.snapshots import UNSCALED, Snapshot, snapshot
 from stochfem.propagation.yield_extent import YieldGauges
 from stochfem.stats.quantity import Quantity
@@ -29,6 +35,7 @@ _ELASTIC = 2e-3, (4, 8, 16, 32)  # the tolerance, and the increments of a load s
 _PLASTIC = 1e-3, (5, 10, 20, 40)
 _SOLVES = 30  # at most, for each direction that scatters; twice as many if they are quick
 _MOST_SOLVES = 120, 3  # in all: so many, or if that is more, so many for each direction
+_FIRST = 8  # solutions that are kept whole: those of the mean realisation, and of some extremes
 _CHECKS = 12  # realisations from the bulk and the tails
 _REUSED = 0.25  # of the candidates' extent: how near another case's solve must lie to serve
 
@@ -48,7 +55,7 @@ class Surrogate:
         cases = [stage.inputs.case for stage in path.stages]
         self.gauges = YieldGauges(path.last.model, cases, self.parts) if self.parts else None
         self.tolerance, tries = _PLASTIC if self.parts else _ELASTIC
-        self._count = 0
+        self._count, self.first_solutions = 0, list[Solution]()
         with stage("Solving realisations directly"):
             self.mean = self.solve(coordinates.candidates[0], tries[0])
             self._monitors = self._chosen_monitors()
@@ -72,14 +79,18 @@ class Surrogate:
         self._count += 1
         tally(self._count)
         solution = path.solve(values, increments, guess)
+        if len(self.first_solutions) < _FIRST and path is self.path and not path.varied:
+            self.first_solutions.append(solution)
         return snapshot(
             path, solution, place, size, coordinates.per_overlap, self.gauges, self._closed
         )
 
     def _chosen_monitors(self) -> list[Monitor]:
         loaded, monitors = self.path.nominal[-1], list[Monitor]()
-        if self.mean.seats:
-            weight = self.tolerance / _ELASTIC[0]
+        model, weight = loaded.stage.model, self.tolerance / _ELASTIC[0]
+        if model.faces:
+            monitors.append(FaceMonitor(loaded, self.mean, weight))
+        if self.mean.seats and model.seats:
             monitors.append(SeatMonitor(loaded, self.mean, self.coordinates.per_overlap, weight))
         if self.parts or self.path.varied:
             [size] = self.coordinates.places(self.variables.mean[None])[1]

@@ -11,6 +11,7 @@ from stochfem.arrays import Sparse
 from stochfem.case.case import friction_fits
 from stochfem.case.tables import RESULTANTS
 from stochfem.errors import InputError
+from stochfem.fem.contact.interface import NORMAL, ROUND
 from stochfem.fem.elements.body import TWIST, components
 from stochfem.fem.orders import gap_orders, orders_to_solve
 from stochfem.inputs.inputs import Inputs
@@ -164,13 +165,13 @@ def _check_supports(model: FiniteElementModel, inputs: Inputs) -> None:
 def _check_balance(
     model: FiniteElementModel, solved: UnitModes, amplitudes: AffineRows, inputs: Inputs, order: int
 ) -> None:
-    """Loads on floating parts must cancel, on average and for each source. Friction holds parts
-    together.
+    """Loads on floating parts must cancel, on average and for each source. Friction and faces
+    hold parts together.
     """
     if not solved.resultants.any():
         return
     with_friction = friction_fits(inputs.case)
-    stopped = solved.floating.resisted_by(_slip_rows(model, with_friction, order))
+    stopped = solved.floating.resisted_by(_holding_rows(model, inputs, order))
     sizes = amplitudes.moments(inputs.variables)
     net = solved.resultants @ sizes
     net -= stopped @ (stopped.T @ net)
@@ -186,6 +187,10 @@ def _check_balance(
         hints = {
             spun: inputs.case.operation.speed and not order,
             slides: len(with_friction) < len(model.seats) and order < 1,
+            " A shoulder or a key carries load only if `contacts` names its face.": len(
+                model.bodies
+            )
+            > 1,
             turns: order == TWIST,
             " A `radial_force` has a moment too, about any other z.": order == 1,
         }
@@ -196,17 +201,23 @@ def _check_balance(
         )
 
 
-def _slip_rows(model: FiniteElementModel, fits: list[str], order: int) -> Sparse:
-    """Return the rows that give the slip of some seats from the DOFs of one Fourier order."""
-    if not fits:
-        return sparse.csr_array(
-            (0, components(order) * model.joined.node_count + model.joined.unknowns)
-        )
-    interface, count = model.joined.interface, len(model.joined.areas)
-    rows = np.concatenate([np.arange(count)[model.seats[fit].rows] for fit in fits])
+def _holding_rows(model: FiniteElementModel, inputs: Inputs, order: int) -> Sparse:
+    """Return the rows that give, from the DOFs of one Fourier order, the jumps that faces and
+    friction resist.
+    """
+    case, joined = inputs.case, model.joined
+    held = np.zeros((3, len(joined.areas)), bool)
+    held[NORMAL, joined.face_rows] = True
+    for fit in friction_fits(case):
+        held[1:, model.seats[fit].rows] = True
+    for name, contact in case.contacts.items():
+        held[1:, model.faces[name].rows] = bool(contact.friction)
+    if not held.any():
+        return sparse.csr_array((0, components(order) * joined.node_count + joined.unknowns))
     if order == TWIST:
-        return interface.jumps[2 * count + rows][:, 2::3]
-    return interface.operator(3, components(order))[np.append(count + rows, 2 * count + rows)]
+        held[:ROUND] = False
+        return joined.interface.jumps[np.flatnonzero(held)][:, 2::3]
+    return joined.interface.operator(3, components(order))[np.flatnonzero(held)]
 
 
 def modulus_modes(model: FiniteElementModel, inputs: Inputs, about: Superposition) -> ScaledModes:

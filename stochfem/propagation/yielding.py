@@ -149,6 +149,7 @@ def _without_friction(
     loaded = surrogate.path.nominal[0]
     structure, seats = loaded.assembly.structure, loaded.stage.model.seats
     by_row = np.repeat(overlaps, [len(seat.weights) for seat in seats.values()])
+    by_row = np.pad(by_row, (0, structure.shape[2] - len(by_row)))
     jumps = (
         np.zeros(structure.shape) + by_row * loaded.assembly.interface.seating[: structure.shape[1]]
     )

@@ -15,7 +15,7 @@ from stochfem.interference import din7190
 from stochfem.interference.contact import RingPair
 from stochfem.interference.rings import AtSeat, Ring
 from stochfem.propagation.linear import LinearModes
-from stochfem.propagation.response import Response, SeatLoads, SeatPressure
+from stochfem.propagation.response import LEAST_HELD, Response, SeatLoads, SeatPressure
 from stochfem.quantities.fit_result import ClosedForm, FitResult
 from stochfem.quantities.friction import hand_rules, of_press, of_seat
 from stochfem.quantities.least_pressure import least_pressure
@@ -101,6 +101,7 @@ class Joint:
         """The force at the seat, √((T / r)² + F²) in N, from the torque T and the axial force F.
 
         Each is the one stated on the fit or the one from the case's loads, whichever is larger.
+        Clamped faces share the torque with the seat, in proportion to what each can hold.
         """
         torque, axial, loads = (
             self._input("torque"),
@@ -111,6 +112,11 @@ class Joint:
             return None
         zero = Quantity.linear(self.inputs.value(0.0))
         around = weighted_sum([1000 / self.rings["hole"].seat], [torque or zero])
+        if torque and self._backed:
+            backing = weighted_sum([1 / self.rings["hole"].seat], [self._backed])
+            around = function_of(
+                lambda load, a, b: load * a / (a + b), [around, self._capacity, backing]
+            )
         along = axial or zero
         if loads and (area := self._loaded_area):
             around = _larger(around, weighted_sum([area], [loads.round]))
@@ -144,25 +150,24 @@ class Joint:
         )
 
     @property
+    def _backed(self) -> Quantity | None:
+        """The torque in N·mm that faces hold beside the seat, if the fit states one."""
+        stated = self.inputs.case.fits[self.name].torque and self.inputs.friction(self.name)
+        return self.pressure.backing if stated else None
+
+    @property
     def _shares_loads(self) -> bool:
-        """Whether the seat's only load is one that it carries together with other seats."""
+        """Whether the seat's only loads are those that it carries together with seats or faces."""
         stated = self.inputs.case.fits[self.name].given("torque", "axial_force")
-        return bool(self._sliding_loads and self._sliding_loads.least_held and not stated)
+        shared = self._sliding_loads and self._sliding_loads.least_held and not stated
+        return bool(shared or self._backed)
 
     @property
     def _capacity(self) -> Quantity:
-        """The friction capacity in N, which `SeatLoads.least_held` keeps above 0."""
-        held, loads, area = (
-            self._friction_force(self.pressure.mean),
-            self._sliding_loads,
-            self._loaded_area,
-        )
+        """The friction capacity in N. If the loads are shared, `LEAST_HELD` keeps it above 0."""
+        held, area = self._friction_force(self.pressure.mean), self._loaded_area
         assert held and area
-        return (
-            weighted_sum([1], [held], area * loads.least_held)
-            if loads and self._shares_loads
-            else held
-        )
+        return weighted_sum([1], [held], area * LEAST_HELD) if self._shares_loads else held
 
     @cached_property
     def _slip_safety(self) -> Quantity | None:

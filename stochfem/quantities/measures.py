@@ -30,6 +30,7 @@ def unit(measure: Measure) -> str:
         "stress": "MPa",
         "max_von_mises": "MPa",
         "least_pressure": "MPa",
+        "contact_force": "N",
         "plastic_share": "",
         "slip_share": "",
     }.get(measure.kind, "mm")
@@ -79,6 +80,8 @@ def measure_quantity(response: Response, measure: Measure) -> Quantity:
             return getattr(response.seat(str(measure.fit)).friction, measure.kind)
         case "least_pressure":
             return least_pressure(response, str(measure.fit))
+        case "contact_force":
+            return response.face(str(measure.contact)).force.not_negative()
         case "center_distance":
             return _between_centres(response, *circles_of(response, measure))
         case "diameter_change":

@@ -16,6 +16,7 @@ from stochfem.propagation.stages import Stage
 from stochfem.quantities import measures
 from stochfem.quantities.chains import BoundChain, ChainResult, bind
 from stochfem.quantities.cones import ConeJoint
+from stochfem.quantities.contacts import FaceContact
 from stochfem.quantities.fits import Joint
 from stochfem.quantities.relations import Relations
 from stochfem.quantities.table_chains import table_chain
@@ -39,6 +40,7 @@ def _deformation(inputs: Inputs) -> object:
         strength = material.plastic and material.yield_strength
         parts.append((material.young, material.poisson, heat, inputs.spin(name), strength))
     frictions = [inputs.friction(fit) for fit in friction_fits(case)]
+    frictions += [contact.friction for contact in case.contacts.values()]
     return parts, case.loads, [support.displacements for support in case.supports], frictions
 
 
@@ -134,6 +136,12 @@ class OperatingState:
         response, fits = self.response, self.case.fits
         kinds = {name: ConeJoint if fit.cone else Joint for name, fit in fits.items()}
         return {n: kind.meshed(response, self.inputs, n) for n, kind in kinds.items() if response}
+
+    @cached_property
+    def contacts(self) -> dict[str, FaceContact]:
+        if self.twin is not self:
+            return self.twin.contacts
+        return {n: FaceContact(self.response, n) for n in self.case.contacts if self.response}
 
     def _owner(self, chain: str) -> "OperatingState":
         """Return the first state in which a chain has the same value as in this one."""

@@ -106,7 +106,7 @@ def pressure_nodes(model: FiniteElementModel, part: str) -> tuple[Array, Sparse]
     """Return a part's nodes on seats, and the matrix that interpolates contact rows to them."""
     part_nodes, rows = model.nodes[part], sparse.eye_array(len(model.joined.areas), format="csr")
     nodes, matrices = [np.zeros(0, int)], [rows[:0]]
-    for contact, place in zip(model.joined.contacts, model.joined.rows):
+    for contact, place in zip(model.joined.every_contact, model.joined.rows):
         for side in (contact.mortar.side, contact.mate):
             if side is not None and part_nodes.start <= side.edges[0, 0] < part_nodes.stop:
                 on_seat, matrix = contact.mortar.spread(side)

@@ -1,25 +1,25 @@
 """A model as the nonlinear solver sees it: condensed systems, their grid, and its rigid slides."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import combinations, islice
 
 import numpy as np
 
 from stochfem import caps
 from stochfem.arrays import Array
 from stochfem.fem.condensed import CondensedSystem
-from stochfem.fem.contact.grid import InterfaceGrid, RigidSlide
-from stochfem.fem.contact.interface import ALONG, ROUND
+from stochfem.fem.contact.grid import InterfaceGrid
 from stochfem.fem.elements.body import TWISTED, components
 from stochfem.fem.materials.plasticity import Hardening, VonMises
 from stochfem.fem.solver import Structure
 from stochfem.progress import stage
 from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.slides import rigid_slides, row_radii
 
 _FACTORISED = 600_000  # DOFs × orders up to which all factors stay in memory, in about 1 GB
-_PARTITIONS = 4096  # of the parts, that are tried for a rigid slide: all, for up to 12 parts
+_FREE = 1e-8  # of a row's stiffness: holds the parts where they could slide freely
+_YIELDING = 1e-4  # of a bar's stiffness: parts with less give way
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,14 @@ class Freedoms:
     friction: bool
     twisted: bool
     orders: range = range(1)  # the Fourier orders of an axisymmetric model
+
+
+@dataclass(frozen=True, eq=False)
+class Closing:
+    """A face is closed by 1 mm more, while all other rows stay closed, and none has friction."""
+
+    jumps: Array
+    stiffness: float  # its mean pressure in MPa; if the parts give way, that of a bar of their size
 
 
 def material_laws(
@@ -63,7 +71,9 @@ class Assembly:
         self.model, self.freedoms, self.parts = model, freedoms, list(hardening)
         self.interface, orders = model.joined.interface, freedoms.orders
         rows, most = len(self.interface.areas), caps.BENT_ROWS if orders[1:] else caps.GAPS
-        caps.require("seat nodes in a nonlinear solve", rows, most, "Mesh the seats coarser.")
+        caps.require(
+            "seat nodes in a nonlinear solve", rows, most, "Mesh the seats and faces coarser."
+        )
         twisted = freedoms.twisted or (freedoms.friction and len(orders) > 1)
         even = TWISTED if twisted else 0
         self._directions = components(even) if freedoms.friction else 1
@@ -83,11 +93,11 @@ class Assembly:
             self.systems = dict(zip(orders, model.each_order(condensed, [even, *orders[1:]])))
             self.structure = self._structure(self.systems[0])
         self.angles = self.structure.grid.angles if self.structure.grid else np.zeros(1)
-        self.slides = dict(self._slides())
+        self.slides = dict(rigid_slides(model, self.structure.grid)) if self.structure.grid else {}
         self.structure = replace(self.structure, slides=list(self.slides.values()))
 
     def _structure(self, even: CondensedSystem) -> Structure:
-        if not self.model.seats:
+        if not len(self.interface.areas):
             return Structure(even, None)
         matrices = [system.matrix for system in (even, *list(self.systems.values())[1:])]
         return Structure(
@@ -109,59 +119,29 @@ class Assembly:
     @cached_property
     def radii(self) -> Array:
         """(rows,), in mm."""
-        radii = [
-            seat.rings["hole"].seat + seat.slope * (seat.mortar.average(np.copy) - seat.middle)
-            for seat in self.model.seats.values()
-        ]
-        return np.concatenate([[], *radii])
-
-    def signs(self, moving: Collection[str]) -> Array:
-        """(rows,): 1 where only the hole is among the parts, −1 where only the shaft is, or 0."""
-        signs = np.zeros(len(self.radii))
-        for seat in self.model.seats.values():
-            signs[seat.rows] = (seat.parts["hole"] in moving) - (seat.parts["shaft"] in moving)
-        return signs
+        return row_radii(self.model)
 
     def axial_motion(self, signs: Array) -> Array:
-        """The jumps (directions, rows) if the parts with these `signs` move by 1 mm along z."""
+        """The jumps (directions, rows) if the parts with these `row_signs` move by 1 mm along z."""
         return self.interface.frames[: self._directions, :, 1] * signs
 
-    def _slides(self) -> Iterator[tuple[tuple[str, ...], RigidSlide]]:
-        """By their fits. Parts that share several seats can slide only on all of them at once."""
-        grid, seats = self.structure.grid, self.model.seats
-        if grid is None or self._directions == 1:
-            return
-        parts = list(dict.fromkeys(part for seat in seats.values() for part in seat.parts.values()))
-        groups = (g for size in range(1, len(parts)) for g in combinations(parts, size))
-        cuts: dict[tuple[str, ...], Array] = {}
-        for signs in map(self.signs, islice(groups, _PARTITIONS)):
-            fits = tuple(fit for fit, seat in seats.items() if signs[seat.first_row])
-            if fits:
-                cuts.setdefault(fits, signs)
-        smaller: dict[bool, list[set[str]]] = {False: [], True: []}
-        for fits, signs in sorted(cuts.items(), key=lambda cut: len(cut[0])):
-            lead = max((seats[fit] for fit in fits), key=lambda seat: abs(seat.slope))
-            signs = signs * signs[lead.first_row]
-            arms, motions = np.abs(signs) * self.radii / lead.rings["hole"].seat, {}
-            if self.model.axisymmetric:
-                motions[False] = self.axial_motion(signs * (np.sign(lead.slope) or 1))
-            if (around := ROUND if self.model.axisymmetric else ALONG) < self._directions:
-                motions[True] = np.outer(np.eye(self._directions)[around], signs * arms)
-            free = {
-                turns: motion
-                for turns, motion in motions.items()
-                if grid.is_free(motion) and not any(other < set(fits) for other in smaller[turns])
-            }
-            for turns in free:
-                smaller[turns].append(set(fits))
-            if free:
-                modes = np.array(list(free.values()))
-                shears = modes * self.interface.areas
-                shears /= (shears * modes).sum(axis=(1, 2), keepdims=True)
-                slopes = (
-                    np.abs(self.interface.frames[0, :, 1] / self.interface.frames[1, :, 1])
-                    if self.model.axisymmetric
-                    else 0 * arms
-                )
-                slopes = slopes * (arms > 0) * (False in free)
-                yield fits, RigidSlide(modes, shears, arms, False in free, True in free, slopes)
+    @cached_property
+    def closing(self) -> dict[str, Closing]:
+        """By contact."""
+        rows, matrix = len(self.radii), self.systems[0].matrix
+        slips = np.zeros((len(matrix) - rows, rows))
+        if len(slips):
+            block = matrix[rows:, rows:]
+            slips = -np.linalg.solve(
+                block + np.diag(_FREE * block.diagonal()), matrix[rows:, :rows]
+            )
+        found = {}
+        for name, face in self.model.faces.items():
+            unit = np.zeros(rows)
+            unit[face.rows] = 1
+            jumps = np.append(unit, slips @ unit)
+            bodies = [self.model.bodies[part] for part in face.parts]
+            of_bar = min(body.young / body.mesh.size for body in bodies)
+            stiffness = unit @ matrix[:rows] @ jumps / face.areas.sum()
+            found[name] = Closing(jumps, stiffness if stiffness > _YIELDING * of_bar else of_bar)
+        return found

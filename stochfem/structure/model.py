@@ -29,6 +29,7 @@ from stochfem.fem.stiffness import FactorisedStiffness, Modes, Probe
 from stochfem.mesh.cylinders import radii
 from stochfem.progress import stage
 from stochfem.structure import temperatures
+from stochfem.structure.faces import Face, build_faces
 from stochfem.structure.geometry import Spectra, geometry
 from stochfem.structure.loads import unit_forces
 from stochfem.structure.morph import Morphed, morphed
@@ -89,6 +90,7 @@ def stiffness_key(case: Case) -> str:
         centre = point_of(fit.center, nominal_values(case)).tolist()
         key.append([name, fit.diameter, centre, bool(fit.joining), fit.slope, fit.z])
         key += [[*values(s, *_MESHED_BY), s.roundness is None] for s in fit.surfaces.values()]
+    key += [[name, contact.between, contact.at] for name, contact in case.contacts.items()]
     key += [[*values(s, *Place.model_fields), list(s.displacements)] for s in case.supports]
     return json.dumps(key, default=id)
 
@@ -106,13 +108,15 @@ class FiniteElementModel:
         held, self._hold_of_row, self.coincident_holds = self._held_dofs()
         self._holds = np.column_stack(np.divmod(held, 2))
         self.morph: Morphed | None = None  # how it was made from the nominal shape
-        self._join(build_seats(case, self.geometry, self.nodes, young))
+        seats = build_seats(case, self.geometry, self.nodes, young)
+        self._join(seats, dict(build_faces(case, self.geometry, self.nodes, seats)))
         self.axisymmetric, self.dofs = self.joined.axisymmetric, 2 * self.joined.node_count
 
-    def _join(self, seats: dict[str, Seat]) -> None:
+    def _join(self, seats: dict[str, Seat], faces: dict[str, Face]) -> None:
         contacts = [contact for seat in seats.values() for contact in seat.contacts.values()]
-        self.seats = seats
-        self.joined = JoinedBodies(list(self.bodies.values()), self._holds, contacts)
+        copies = [copy for face in faces.values() for copy in face.copies]
+        self.seats, self.faces = seats, faces  # by the names of the fits, and of the contacts
+        self.joined = JoinedBodies(list(self.bodies.values()), self._holds, contacts, copies)
         self._kept: dict[Hashable, Any] = {}
 
     @property
@@ -127,7 +131,7 @@ class FiniteElementModel:
         self, values: Mapping[str, float], young: Mapping[str, float]
     ) -> "FiniteElementModel":
         """Return the model of one realisation, with other dimensions and Young's moduli."""
-        other, seats = copy.copy(self), dict(self.seats)
+        other, seats, faces = copy.copy(self), dict(self.seats), dict(self.faces)
         if values:
             drawn = self.geometry.redrawn(self._case, {**nominal_values(self._case), **values})
             other.morph = morphed(self.geometry, self.seats, drawn)
@@ -136,13 +140,16 @@ class FiniteElementModel:
             for name, seat in self.seats.items():
                 with located(f"fits.{name}"):
                     seats[name] = seat.moved(points, other.geometry.seats[name, "hole"].centre)
+            for name, face in self.faces.items():
+                with located(f"contacts.{name}"):
+                    faces[name] = face.moved(points)
         other.bodies = {
             name: replace(body, mesh=shape.mesh, young=young.get(name, body.young))
             if shape.nominal or name in young
             else body
             for (name, body), shape in zip(self.bodies.items(), other.shapes.values())
         }
-        other._join(seats)
+        other._join(seats, faces)
         return other
 
     def moving(self, probe_on: Callable[["FiniteElementModel"], Probe]) -> Probe:

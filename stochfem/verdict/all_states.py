@@ -11,6 +11,7 @@ from itertools import chain
 from stochfem.case.case import Case, in_state, is_path_dependent
 from stochfem.case.states import ASSEMBLED, WRITTEN
 from stochfem.diagnostic import Diagnostic
+from stochfem.diagnostics.contacts import about_contact
 from stochfem.diagnostics.friction import about_friction, friction_notes
 from stochfem.diagnostics.incompressible import about_rubber
 from stochfem.diagnostics.measures import about_measure
@@ -93,6 +94,8 @@ def _diagnostics(operating: OperatingState) -> Iterator[Diagnostic]:
         yield from about_symmetry(response)
         for name in operating.case.fits:
             yield from about_seat(response, name)
+        for contact in operating.contacts.values():
+            yield from about_contact(contact)
         for name, measure in operating.case.measures.items():
             yield from about_measure(response, name, measure)
     for joint in operating.joints.values():

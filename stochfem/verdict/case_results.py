@@ -8,12 +8,14 @@ import numpy as np
 
 from stochfem.case.states import WRITTEN
 from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.diagnostics.contacts import refuse_unheld
 from stochfem.diagnostics.friction import refuse_slipping
 from stochfem.errors import located
 from stochfem.inputs.scalars import SampleReport
 from stochfem.mesh.cylinders import radii
 from stochfem.progress import stage
 from stochfem.quantities.chains import ChainResult
+from stochfem.quantities.contacts import ContactResult
 from stochfem.quantities.fit_result import FitResult
 from stochfem.quantities.fits import LARGEST_SAFETY
 from stochfem.quantities.operating_state import OperatingState
@@ -27,6 +29,7 @@ from stochfem.verdict.strength import StrengthResult
 from stochfem.verdict.verdict import Verdict
 
 _U = TypeVar("_U", bound=Uncertain)
+_R = TypeVar("_R", FitResult, ContactResult)
 _QUANTILE_ERROR = 0.02  # the relative sampling error of a quantile above which a warning is given
 _RARE = 0.05  # below this probability, other variables may drive failure than drive the variance
 
@@ -38,6 +41,7 @@ class StateResult:
     moments: str  # "linear" or "sampled"
     samples: int | None
     fits: dict[str, FitResult]
+    contacts: dict[str, ContactResult] | None  # None in a case that has none
     measures: dict[str, Uncertain]
     chains: dict[str, ChainResult]
 
@@ -60,9 +64,10 @@ class CaseResults(StateResult):
 
 def uncertain_by_key(state: StateResult) -> dict[str, Uncertain]:
     results = {
-        f"fits.{name}.{key}": item
-        for name, fit in state.fits.items()
-        for key, item in vars(fit).items()
+        f"{group}.{name}.{key}": item
+        for group in ("fits", "contacts")
+        for name, table in (getattr(state, group) or {}).items()
+        for key, item in vars(table).items()
     }
     results |= {f"measures.{name}": item for name, item in state.measures.items()}
     results |= {f"chains.{name}": item for name, item in state.chains.items()}
@@ -75,6 +80,8 @@ def case_results(verdict: Verdict) -> CaseResults:
         with located(place_of(state)):
             for joint in operating.joints.values():
                 refuse_slipping(joint)
+            for contact in operating.contacts.values():
+                refuse_unheld(contact)
     with stage("Statistics"):
         results = {name: _in_state(verdict, name) for name in verdict.states.in_service}
     with stage("Strength"):
@@ -131,13 +138,20 @@ def _in_state(verdict: Verdict, state: str) -> StateResult:
             joining = verdict.states.written.joints[name]  # comes before every state
             holds = verdict.holds_at_limits(name, None if state == WRITTEN else state)
             error = verdict.refined.errors.get(Key("fits", name, state))
-            fits[name] = _fit_with_error(joint.result(holds, joining), error)
+            fits[name] = _with_error(joint.result(holds, joining), error)
         chains = {name: operating.chain_result(name) for name in operating.case.chains}
         samples = operating.response.samples if operating.response else None
         return StateResult(
             moments="sampled" if samples else "linear",
             samples=samples,
             fits=fits,
+            contacts={
+                name: _with_error(
+                    contact.result, verdict.refined.errors.get(Key("contacts", name, state))
+                )
+                for name, contact in operating.contacts.items()
+            }
+            or None,
             measures=_with_errors(verdict, "measures", state, operating.measure_results),
             chains=_with_errors(verdict, "chains", state, chains),
         )
@@ -151,13 +165,15 @@ def _with_errors(verdict: Verdict, group: str, state: str, results: dict[str, _U
     }
 
 
-def _fit_with_error(fit: FitResult, error: float | None) -> FitResult:
+def _with_error(result: _R, error: float | None) -> _R:
     """Add the pressure's relative mesh error to all results that are proportional to it."""
-    names = "pressure", "torque_capacity", "axial_capacity", "slip_safety", "release_force"
+    names = "pressure", "force", "torque_capacity", "axial_capacity", "slip_safety", "release_force"
     changed = {
-        name: replace(old, mesh_error=error) for name in names if (old := getattr(fit, name))
+        name: replace(old, mesh_error=error)
+        for name in names
+        if (old := getattr(result, name, None))
     }
-    return replace(fit, **changed)
+    return replace(result, **changed)
 
 
 def _strength(verdict: Verdict, part: str) -> StrengthResult:
@@ -192,6 +208,8 @@ def _explained(verdict: Verdict, check: Check, results: dict[str, StateResult]) 
             at=(round(at.real, 9), round(at.imag, 9)),
             reached=result.quantile(1 - allowed),
         )
+    elif group == "contacts":
+        result = event.estimator.describe(event.quantity)
     elif failure.mode is FailureKind.SLIP:
         fit = results[failure.state].fits[name]
         requirement = replace(
@@ -264,6 +282,9 @@ def _probabilities(
     for name, joint in operating.joints.items():
         for key, event in joint.events().items():
             yield f"fits.{name}.{key}", [event], getattr(results.fits[name], key)
+    for name, contact in operating.contacts.items():
+        for key, event in contact.events.items():
+            yield f"contacts.{name}.{key}", [event], getattr(contact.result, key)
     for name, result in results.measures.items():
         if result.limits and result.p_outside is not None:
             events = beyond(operating.estimator, operating.quantities[name], result.limits)

@@ -189,6 +189,11 @@ def _margin(
         gap = abs(ndtri(probability) - ndtri(condition.allowed)) * values[: 1 + SAMPLE_SIZE].std()
     if failure.mode is FailureKind.YIELD:
         return float(gap / event.limit)
+    if key.group == "contacts":  # the reserve is no more than the friction that it stems from
+        operating = level.operating(key)
+        force = operating.contacts[key.name].face.force.evaluate(level.realisations).mean()
+        held = force * operating.inputs.mean(operating.case.contacts[key.name].friction)
+        return float(gap / max(held, values.mean(), 1e-300))
     if failure.mode is FailureKind.SLIP:
         joint = level.operating(key).joints[key.name]
         return float(gap / max(joint.holding(level.realisations).mean(), 1e-300))

@@ -40,10 +40,14 @@ def estimate(level: MeshLevel, key: Key) -> float:
         return (
             _of_pressure(_Solution(response, variables), key.name) / size if values.any() else 0.0
         )
+    if key.group == "contacts":
+        return _of_face(_Solution(response, variables), key.name) / size if values.any() else 0.0
     if key.group == "strength":
         loading = level.strength[key.name].in_state[str(key.state)]
         return _of_peak(_Solution(response, variables), loading.stress) / loading.strength / size
     solution, measure = _Solution(response, variables), level.case.measures[key.name]
+    if measure.contact is not None:
+        return estimate(level, Key("contacts", measure.contact, key.state))
     if measure.fit is not None:  # the front of a slip or a gap is placed to a fraction of a cell
         return float(response.model.seats[measure.fit].weights.max()) * _OF_FRONT
     if measure.kind == "max_von_mises":
@@ -104,6 +108,12 @@ def _of_pressure(solution: _Solution, fit: str) -> float:
     dual = model.keep(("dual", fit), lambda: _cell_errors(model, mode))
     area = model.joined.areas[model.seats[fit].rows].sum()
     return float(np.sum(solution.cell_errors() * dual) / area)
+
+
+def _of_face(solution: _Solution, contact: str) -> float:
+    """The same for a contact."""
+    dual = _cell_errors(solution.model, solution.response.face(contact).closing())
+    return float(np.sum(solution.cell_errors() * dual) / solution.model.faces[contact].areas.sum())
 
 
 def _of_peak(solution: _Solution, stress: PeakStress) -> float:

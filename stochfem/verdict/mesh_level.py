@@ -30,15 +30,15 @@ _PRESSURE_FLOOR = 0.5  # of the mean: the least pressure is a difference of two 
 _SLIP_FLOOR = 1e-4  # in mm, which is far too little to cause fretting
 _ROUND_OFF = 1e-9  # in mm or MPa
 _GAP_ORDERS = 25  # gaps between lobes need 17 Fourier orders, with three components instead of two
-_FIELDS = {"fits": ".pressure", "strength": ".safety"}
+_FIELDS = {"fits": ".pressure", "contacts": ".pressure", "strength": ".safety"}
 
 
 @dataclass(frozen=True)
 class Key:
     """Names a finite-element result.
 
-    For a fit it is the pressure. For a part's strength it is the stress over the yield strength, in
-    one state, or in the worst one if `state` is None.
+    For a fit or a contact it is the pressure. For a part's strength it is the stress over the yield
+    strength, in one state, or in the worst one if `state` is None.
     """
 
     group: str
@@ -107,6 +107,7 @@ class MeshLevel:
         """Yield the key of every reported result that depends on the meshes."""
         for state, operating in self.states.in_service.items():
             yield from (Key("fits", name, state) for name in self.case.fits)
+            yield from (Key("contacts", name, state) for name in self.case.contacts)
             yield from (Key("measures", name, state) for name in self.case.measures)
             chains = (name for name in self.case.chains if operating.measures_in(name))
             yield from (Key("chains", name, state) for name in chains)
@@ -134,6 +135,8 @@ class MeshLevel:
             quantity, factor = loading.quantity, 1 / loading.strength
         elif key.group == "fits":
             quantity = operating.joints[key.name].pressure.mean
+        elif key.group == "contacts":
+            quantity = operating.contacts[key.name].face.pressure
         elif key.group == "measures":
             quantity = operating.quantities[key.name]
         else:
@@ -153,8 +156,8 @@ class MeshLevel:
         return float(differences[np.isfinite(differences)].max(initial=0)) / self.size(key)
 
     def _floor(self, key: Key) -> float:
-        if key.group in ("fits", "strength"):
-            return _NO_PRESSURE if key.group == "fits" else 1 / LARGEST_SAFETY
+        if key.group in _FIELDS:
+            return 1 / LARGEST_SAFETY if key.group == "strength" else _NO_PRESSURE
         if key.group == "chains":
             slopes = self.slopes(key).items()
             return sum(slope * self._floor(link) for link, slope in slopes)
@@ -162,6 +165,8 @@ class MeshLevel:
         assert response is not None
         if measure.kind in ("plastic_share", "slip_share"):
             return _FRACTION_FLOOR if measure.fit is None else 1.0
+        if measure.contact is not None:
+            return _NO_PRESSURE * response.model.faces[measure.contact].area(self.case.thickness)
         if measure.fit is not None:
             pressure = self.size(Key("fits", measure.fit, key.state))
             return _PRESSURE_FLOOR * pressure if measures.unit(measure) == "MPa" else _SLIP_FLOOR

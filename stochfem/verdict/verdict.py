@@ -160,6 +160,14 @@ class Verdict:
                 failures += _yielding(part, name, fit.safety.yield_, part.loadings)
             if check := self._of_failures(f"fits.{name}", failures, self._allowed(name)):
                 yield check
+        for name in case.contacts:
+            failures = [
+                FailureMode(event, FailureKind.SLIP, state, 1.0)
+                for state, operating in self.states.in_service.items()
+                if (event := operating.contacts[name].events.get("p_slip"))
+            ]
+            if check := self._of_failures(f"contacts.{name}", failures, 1 - case.coverage):
+                yield check
         fitted = {surface.part for fit in case.fits.values() for surface in fit.surfaces.values()}
         for name, part in self.strength.items():
             failures = [] if name in fitted else _yielding(part, None, 1.0, part.loadings)

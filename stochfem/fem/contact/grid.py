@@ -16,7 +16,7 @@ import numpy as np
 
 from stochfem.arrays import Array
 from stochfem.fem.contact.laws import ContactLaw
-from stochfem.fem.contact.wedge import load_factor
+from stochfem.fem.contact.rigid_slide import RigidSlide
 
 HELD = 0.99  # of a seat's capacity: at the whole of it, the slip has no bound
 _CONVERGED = 1e-6  # of the forces
@@ -36,39 +36,6 @@ class NotConverged(ArithmeticError):
 
 
 @dataclass(frozen=True, eq=False)
-class RigidSlide:
-    """The rigid-body modes in which some seats slide together, and that no support prevents.
-
-    There is one along the axis, one around it, or both in that order.
-    """
-
-    motions: Array  # (modes, directions, rows): each slides the first seat by 1 mm
-    shears: Array  # (modes, directions, rows): the even shear whose resultant in that mode is 1
-    arms: Array  # (rows,): how far each row slides in the turn, and 0 on other seats
-    axial: bool
-    turns: bool
-    slopes: Array  # (rows,): tan β on a cone, whose axial mode drives it on
-
-    def loads(self, forces: Array) -> Array:
-        """The resultants (modes,) of a grid of forces."""
-        return np.tensordot(self.motions, forces.mean(axis=0), 2)
-
-    def driving(self, loads: Array) -> Array:
-        """The loads that could make it slip. A push only tightens a cone."""
-        return np.append(max(loads[0], 0), loads[1:]) if self.slopes.any() else loads
-
-    def load_factor(self, loads: Array, normal: Array, limit: Array) -> float:
-        """The multiple of the driving loads that it holds, for normal and limit forces by row."""
-        normal, limit = normal * (self.arms > 0), limit * (self.arms > 0)
-        total, held = normal.sum(), limit.sum()
-        around = loads[-1] * self.turns * held / max(limit @ self.arms, 1e-300)
-        if not self.slopes.any():
-            return float(held / max(np.hypot(around, loads[0] * self.axial), 1e-300))
-        slope = normal @ self.slopes / total if total > 0 else self.slopes.max()
-        return float(load_factor(total, held, slope, around, loads[0]))
-
-
-@dataclass(frozen=True, eq=False)
 class Press:
     """A force of unknown size, which keeps a part sliding in one rigid-body mode."""
 
@@ -82,7 +49,7 @@ class ContactState:
     """The answer for one increment."""
 
     state: Array  # w, which is a good start for a similar increment
-    jumps: Array  # the gaps, and the slips of this increment
+    jumps: Array  # the normal jumps, and the slips of this increment
     forces: Array
     spare: Array  # (angles, rows) in mm: the shear that a row has in reserve, over its stiffness
     closed: Array  # (angles, rows) in mm: the normal force over its stiffness, or minus the gap
@@ -112,6 +79,9 @@ class InterfaceGrid:
         self._rho = float(np.sqrt(np.prod(np.quantile(values[values > 0], [0.02, 0.98])))) / 2
         self._damped = (vectors / (values + self._rho)[:, None]) @ vectors.swapaxes(1, 2)
         self._free = (vectors * (values == 0)[:, None]) @ vectors.swapaxes(1, 2)
+        free = vectors[0][:, values[0] == 0] / self._scale.reshape(-1, 1)
+        # (directions, rows, modes): an orthonormal basis of the rigid-body modes of order 0
+        self.rigid_motions = np.linalg.qr(free)[0].reshape(*self.shape[1:], free.shape[1])
 
     def _applied(self, matrices: Array, grid: Array) -> Array:
         if len(grid) == 1:
@@ -129,8 +99,13 @@ class InterfaceGrid:
         """S x."""
         return self._applied(self._stack, jumps)
 
-    def is_free(self, motion: Array) -> bool:
-        """Whether jumps (directions, rows) that are the same at every angle take no force."""
+    def is_free(self, motion: Array, within: float = 0.0) -> bool:
+        """Whether jumps (directions, rows) that are the same at every angle take no force, or
+        differ from such by less than the fraction `within`.
+        """
+        rigid = np.tensordot(motion, self.rigid_motions, 2)
+        if np.square(rigid).sum() > (1 - within**2) * np.square(motion).sum() * (1 + _RIGID):
+            return True
         energy = motion.ravel() @ self._stack[0] @ motion.ravel()
         return bool(energy < _RIGID * np.square(motion * self._scale).sum())
 
@@ -144,19 +119,27 @@ class InterfaceGrid:
         slides: Sequence[RigidSlide] = (),
         guess: Array | None = None,
         press: Press | None = None,
+        clearance: Array | float = 0.0,
     ) -> ContactState:
-        """`stuck` are the forces q if no gap were open and nothing slipped in this increment.
+        """`stuck` are the forces q if no row had a jump in this increment. A row's gap is its
+        normal jump plus its `clearance`.
 
         What the seats cannot hold of a load on one of the `slides` is given to an even shear beside
         friction. So a realisation that slips as a whole is left on the point of doing so.
         """
         scale, rho = self._scale, self._rho
         unit, penalty = rho * scale, rho * scale**2
+        offset = np.zeros_like(scale)
+        offset[0] = clearance * scale[0]
+
+        def pressed(state: Array) -> Array:
+            return law.forces((state + offset) * -unit, penalty)
 
         def damped(forces: Array) -> Array:
             return self._applied(self._damped, np.broadcast_to(forces / scale, self.shape))
 
-        drive, size, loaded = damped(stuck), float(np.linalg.norm(stuck / unit)), []
+        size = float(np.linalg.norm(stuck / unit) + np.linalg.norm(offset.clip(max=0)))
+        drive, loaded = damped(stuck), []
         for slide in slides:
             if (driving := slide.driving(loads := slide.loads(stuck))).any():
                 loaded.append((slide, loads, damped(np.tensordot(driving, slide.shears, 1))))
@@ -171,7 +154,7 @@ class InterfaceGrid:
 
         def residual(flat: Array) -> Array:
             state = flat.reshape(self.shape)
-            forces = law.forces(state * -unit, penalty)
+            forces = pressed(state)
             scaled = forces / unit
             jumps = state + scaled
             change = rho * self._applied(self._damped, jumps + scaled) - drive - jumps
@@ -189,20 +172,21 @@ class InterfaceGrid:
             return self._applied(self._free, change.reshape(self.shape)).ravel()
 
         def tolerance(state: Array, slow: bool) -> float:
-            pressing = np.linalg.norm(state.reshape(self.shape)[:, 0].clip(max=0))
+            pressing = np.linalg.norm((state.reshape(self.shape) + offset)[:, 0].clip(max=0))
             return max(_CONVERGED * size, (_ENOUGH if slow else _CONVERGED / 10) * float(pressing))
 
         start = -stuck / unit if guess is None else guess * bool(size or press)
         state = _fixed_point(residual, free, start.ravel(), tolerance).reshape(self.shape)
-        scaled = law.forces(state * -unit, penalty) / unit
+        scaled = pressed(state) / unit
         if press is None and np.linalg.norm(scaled) <= _CONVERGED * size:
             # A loose part stays in the middle of its clearance, if it fits there.
             centred = state - self._applied(self._free, state + scaled)
-            if centred[:, 0].min() >= min(state[:, 0].min(), 0) - _CONVERGED * size:
-                state, scaled = centred, law.forces(centred * -unit, penalty) / unit
+            before, after = ((grid + offset)[:, 0].min() for grid in (state, centred))
+            if after >= min(before, 0) - _CONVERGED * size:
+                state, scaled = centred, pressed(centred) / unit
         jumps, forces = (state + scaled) / scale, scaled * unit
         spare = law.shear_limit(forces[:, 0]) - np.linalg.norm(forces[:, 1:], axis=1)
-        closed = forces[:, 0] / self.stiffness[0] - jumps[:, 0]
+        closed = forces[:, 0] / self.stiffness[0] - jumps[:, 0] - clearance
         return ContactState(
             state, jumps, forces, spare / self.stiffness[-1], closed, press_force(forces)
         )

@@ -7,6 +7,7 @@ of the true circle, so a rigid motion of both parts, or a rotation of one, strai
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -32,11 +33,25 @@ class Side:
     def plane(self) -> bool:
         return bool(np.isfinite(self.centre[1]))
 
+    @property
+    def periodic(self) -> bool:
+        """Whether positions repeat after 2π."""
+        return self.plane
+
     def position(self, points: Array, near: Array | float = np.pi) -> Array:
+        position = self._unwrapped(points)
+        return near + (position - near + np.pi) % _TURN - np.pi if self.periodic else position
+
+    def _unwrapped(self, points: Array) -> Array:
         if not self.plane:
             return points[..., 1]
-        angle = np.arctan2(points[..., 1] - self.centre[1], points[..., 0] - self.centre[0])
-        return near + (angle - near + np.pi) % _TURN - np.pi
+        return np.arctan2(points[..., 1] - self.centre[1], points[..., 0] - self.centre[0])
+
+    def _rate(self, points: Array, tangents: Array) -> Array:
+        """Return the derivative of the position along some tangents (n, 2)."""
+        if not self.plane:
+            return tangents[:, 1]
+        return (tangents @ [1, 1j] / ((points - self.centre) @ [1, 1j])).imag
 
     @cached_property
     def ends(self) -> Array:
@@ -48,7 +63,7 @@ class Side:
         """Return the edge at each position, or −1, and the position wrapped into their range."""
         low, high = self.ends.min(axis=1), self.ends.max(axis=1)
         order = np.argsort(low)
-        if self.plane:
+        if self.periodic:
             positions = (positions - low.min()) % _TURN + low.min()
         rank = np.searchsorted(low[order], positions + 1e-12, side="right") - 1
         edge = order[rank.clip(0)]
@@ -63,10 +78,7 @@ class Side:
         for _ in range(6):  # Newton's method: a middle node need not lie in the middle
             values, slopes = edge_basis(t)
             x, tangent = np.einsum("ipk,pkd->ipd", [values, slopes], nodes)
-            if self.plane:
-                rate = (tangent @ [1, 1j] / ((x - self.centre) @ [1, 1j])).imag
-            else:
-                rate = tangent[:, 1]
+            rate = self._rate(x, tangent)
             t = t + (positions - self.position(x, positions)) / rate
         length = np.linalg.norm(tangent, axis=1) / np.abs(rate)
         return edge, values, length if self.plane else length * x[:, 0]
@@ -83,7 +95,7 @@ class Side:
 def common(a: Side, b: Side) -> Array:
     """Return the intervals (n, 2) where both sides are present, split at the ends of all edges."""
     breaks = np.concatenate([a.ends.ravel(), b.ends.ravel()])
-    breaks = np.unique(np.append(breaks % _TURN, [0, _TURN]) if a.plane else breaks)
+    breaks = np.unique(np.append(breaks % _TURN, [0, _TURN]) if a.periodic else breaks)
     breaks = breaks[np.append(True, np.diff(breaks) > 1e-10 * np.ptp(breaks))]
     middles = (breaks[1:] + breaks[:-1]) / 2
     on_both = (a.find(middles)[0] >= 0) & (b.find(middles)[0] >= 0)
@@ -101,19 +113,21 @@ class Mortar:
 
     The weights are dual to that side's basis, so an average of its normal displacement holds one
     nodal value of it. An edge that the mate covers in part, and a node in `held`, add their weight
-    to a neighbour's.
+    to a neighbour's. If it is to be `like` the mortar of nodes that have since moved a little, it
+    has the same rows.
     """
 
-    def __init__(self, side: Side, pieces: Array, held: Array) -> None:
+    def __init__(self, side: Side, pieces: Array, held: Array, like: Self | None = None) -> None:
         self.side, self.held = side, held
-        covered = coverage(side, pieces)
+        covered = coverage(side, pieces) * (like._touched if like else 1)
         pieces = pieces[covered[side.find(pieces.mean(axis=1))[0]] > SLIVER]
         t, weights = edge_quadrature(5)
         self._positions = (pieces[:, :1] + np.diff(pieces) * t).ravel()
         edge, values, area = side.at(self._positions)
         area = area * (np.diff(pieces) * weights).ravel()
         whole = covered > 1 - SLIVER
-        owner = self._owners(whole, covered > SLIVER, held)
+        owner = like._owner if like else self._owners(whole, covered > SLIVER, held)
+        self._owner: Array = owner
         self.nodes, row = np.unique(owner[edge], return_inverse=True)
         dual = np.where(whole[edge, None], self._dual(edge, values, area, whole), 1 / 3)
         weighted = interpolation(row.reshape(-1, 3), dual * area[:, None], len(self.nodes))
@@ -122,7 +136,7 @@ class Mortar:
         self._average = sparse.diags_array(1 / self.areas) @ weighted
         self.positions = side.position(side.points[self.nodes])
         self._rows = np.searchsorted(self.nodes, owner).clip(max=len(self.nodes) - 1)
-        self._touched = covered > SLIVER
+        self._touched: Array = covered > SLIVER
 
     def _owners(self, whole: Array, touched: Array, held: Array) -> Array:
         """Return, for each node (e, 3) of each edge, the node whose row takes its weight."""

@@ -1,0 +1,82 @@
+"""Diagnostics of the contacts that a case names."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.errors import InputError
+from stochfem.quantities.contacts import FaceContact
+from stochfem.stats.variables import Realisations
+
+_SAMPLES = 256
+_NOTABLE = 0.02  # a smaller fraction of the realisations gets no warning
+_FEWEST = 5  # with fewer nodes in contact, the peak pressure is some 10 % off
+_SLIGHT = (
+    0.05  # of the largest force among the realisations: with less, a narrow contact is harmless
+)
+_SMALL_STRAIN = 0.02  # of the parts' size: a greater preload was meant in µm
+_SMALL_SLIP = 0.1  # of a face's length
+
+
+def refuse_unheld(contact: FaceContact) -> None:
+    """Raise an input error if the mean realisation slips or lifts off under its loads."""
+    mean, reserve = Realisations(contact.response.inputs.variables.mean[None]), contact.face.reserve
+    if reserve and (short := -reserve.evaluate(mean)[0]) > 0:
+        parts = contact.response.inputs.case.contacts[contact.name].between
+        raise InputError(
+            f"contacts.{contact.name}: nothing holds parts '{parts[0]}' and '{parts[1]}' together "
+            f"against {short:.3g} N of their loads. A face cannot pull, and holds no more shear "
+            "than its `friction` gives; a seat holds none without a `joining`. Lower the loads, "
+            "clamp the face, or add a contact or a support that stops the part."
+        )
+
+
+def about_contact(contact: FaceContact) -> Iterator[Diagnostic]:
+    response, name = contact.response, contact.name
+    face, surface = response.model.faces[name], response.surface()
+    assert surface is not None
+    typical = response.inputs.variables.typical(_SAMPLES, response.estimator.seed)
+    if (sunk := -face.drawn_gaps.min()) > 0 and sunk > 1e-3 * np.ptp(face.drawn_gaps) + 1e-5:
+        yield Diagnostic(
+            f"contacts.{name}: its faces are drawn overlapping by up to {1000 * sunk:.3g} µm, "
+            "which acts as a preload beside its `gap`. If that is not meant, draw them touching."
+        )
+    size = max(response.model.bodies[part].mesh.size for part in face.parts)
+    if (gap := response.inputs.gap(name).evaluate(typical).mean()) < -_SMALL_STRAIN * size:
+        yield Diagnostic(
+            f"contacts.{name}: a `gap` of {gap:.3g} mm is far from small beside the parts. Check "
+            "that it is in mm, and that its formula gives only what adds to the drawn distance.",
+            Kind.WRONG_MODEL,
+        )
+    forces = contact.face.force.evaluate(typical)
+    touching = ~surface.is_open(typical.values[forces > _SLIGHT * forces.max()])[..., face.rows]
+    nodes = touching.sum(axis=2).max(axis=1) / len(face.copies)
+    fewest = min(_FEWEST, len(face.areas) // len(face.copies))
+    if (rate := np.count_nonzero(nodes < fewest) / len(typical)) > _NOTABLE:
+        yield Diagnostic(
+            f"contacts.{name}: in {rate:.0%} of the parts the contact spans fewer than {_FEWEST} "
+            "nodes, so its local pressure and the stresses near it are too low. Raise the parts' "
+            "`refine` by 1 and compare.",
+            Kind.MESH,
+        )
+    slid = (surface.slip(typical.values) * ~surface.is_open(typical.values))[..., face.rows]
+    along = np.abs(np.diff(face.copies[0].mortar.side.ends)).sum()
+    curved = np.ptp(
+        face.copies[0].mortar.side.normals(face.copies[0].mortar.positions), axis=0
+    ).any()
+    if curved and (slip := float(np.median(slid.max(axis=(1, 2))))) > _SMALL_SLIP * along:
+        yield Diagnostic(
+            f"contacts.{name}: its faces slide by {slip:.3g} mm, but are paired as they are drawn. "
+            "Draw the parts where they come to rest.",
+            Kind.WRONG_MODEL,
+        )
+    if (
+        contact.face.reserve
+        and (p := (contact.face.reserve.evaluate(typical) < 0).mean()) > _NOTABLE
+    ):
+        yield Diagnostic(
+            f"contacts.{name}: about {p:.0%} of the parts cannot hold their loads. They enter "
+            "displacements and stresses as if on the point of slipping.",
+            Kind.APPROXIMATION,
+        )

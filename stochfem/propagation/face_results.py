@@ -1,0 +1,88 @@
+"""What a snapshot keeps of the faces."""
+
+from functools import partial
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.fem.contact.interface import NORMAL
+from stochfem.propagation.at_faces import play
+from stochfem.propagation.load_path import LoadPath, Solution
+from stochfem.structure.assembly import Assembly
+from stochfem.structure.faces import Face
+from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.slides import cuts
+
+
+def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, Array]:
+    """In MPa, mm and N for each radian or mm of depth. A pressure below `least` is none.
+
+    Each result runs on smoothly through the realisation in which a face just touches.
+    """
+    loaded, end, values = solution.stages[-1], solution.ends[-1], solution.values
+    assembly, nominal = loaded.assembly, path.nominal[-1].assembly
+    normal, frictions = end.forces[:, NORMAL].mean(axis=0), loaded.face_frictions(values)
+    every = end.jumps[:, NORMAL] + loaded.clearance(values)
+    gaps, widths, rows = every.min(axis=0), every.max(axis=0), []
+    for name, face in assembly.model.faces.items():
+        area, stiffness = nominal.model.faces[name].areas.sum(), nominal.closing[name].stiffness
+        pressure, weights = normal[face.rows].sum() / area, normal[face.rows]
+        gap, widest = -pressure / stiffness, widths[face.rows].max()
+        lowest = (end.forces[:, NORMAL, face.rows] / face.areas).min()
+        if pressure <= least:
+            gap, weights = max(gaps[face.rows].min(), 0), face.areas
+            pressure = -stiffness * max(play(loaded, values, end, name), 0) - least
+            lowest = pressure - stiffness * (widest - gap)
+        elif lowest <= 0:
+            lowest = -stiffness * max(widest, 0) - least
+        arm = weights @ _arms(assembly.model, face) / weights.sum()
+        torque = frictions[name] * arm * pressure * area
+        rows.append((pressure, gap, lowest, torque, face.areas.sum() / area))
+    keys = "face_signed", "face_gap", "face_least", "face_torque", "face_area"
+    limit = loaded.law(dict.fromkeys(assembly.model.seats, 0.0), None, frictions).shear_limit(
+        normal
+    )
+    at_slip = partial(_at_slip, assembly, end.forces.mean(axis=0), limit)
+    slides = [(slide, at_slip(cuts(assembly.model)[cut])) for cut, slide in assembly.slides.items()]
+    backing = [
+        min(
+            at_slip(signs) @ assembly.radii * assembly.model.axisymmetric
+            for cut, signs in cuts(assembly.model).items()
+            if fit in cut.fits
+        )
+        for fit in assembly.model.seats
+    ]
+    return dict(zip(keys, np.transpose(rows))) | {
+        # For each mode of each slide: the friction of its faces, and the load on them
+        "face_holding": np.concatenate([[], *(slide.arms @ held for slide, held in slides)]),
+        "face_loads": np.concatenate([[], *(s.loads(end.forces * ~s.seated) for s, _ in slides)]),
+        "face_backing": np.array(backing),  # for each fit: the torque that faces add to its own
+    }
+
+
+def _arms(model: FiniteElementModel, face: Face) -> Array:
+    """(rows,) in mm: the lever of friction about the axis, or about a plane part's centre."""
+    if model.axisymmetric:
+        return face.points[:, 0]
+    seated = [s for s in model.seats.values() if set(s.parts.values()) & set(face.parts)]
+    centre = seated[0].mortar.side.centre if seated else model.shapes[face.parts[0]].centres[0]
+    return np.abs(((face.points - centre) * face.normals).sum(axis=1))
+
+
+def _at_slip(assembly: Assembly, forces: Array, limit: Array, signs: Array) -> Array:
+    """Return the friction (rows,) that a cut's faces are sure to keep when its parts slip.
+
+    A seat that turns holds no axial force. So a face keeps no more than the loads, and the faces
+    that oppose it, press it with.
+    """
+    limit = limit * np.abs(signs)
+    if not assembly.model.axisymmetric:
+        return limit
+    motion, faces = assembly.axial_motion(signs), np.zeros(len(signs), bool)
+    faces[assembly.model.joined.face_rows] = True
+    load, pushes = np.sum(motion * forces), motion[NORMAL] * forces[NORMAL] * faces
+    for side in (1, -1):
+        ours, theirs = (side * pushes).clip(0), (-side * pushes).clip(0)
+        if ours.any():
+            limit[ours > 0] *= np.clip((theirs.sum() + side * load) / ours.sum(), 0, 1)
+    return limit

@@ -1,0 +1,59 @@
+"""What a contact carries, and how likely it is to be loose."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from stochfem.propagation.response import FacePressure, Response
+from stochfem.stats.events import Event
+from stochfem.stats.uncertain import Uncertain
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContactResult:
+    """The fields of `contacts.NAME` in the summary. One that does not apply is None."""
+
+    force: Uncertain
+    pressure: Uncertain
+    gap: Uncertain
+    torque_capacity: Uncertain | None
+    p_open: float
+    p_loose: float
+    p_slip: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class FaceContact:
+    """A contact's quantities in one state."""
+
+    response: Response
+    name: str
+
+    @property
+    def face(self) -> FacePressure:
+        return self.response.face(self.name)
+
+    @cached_property
+    def events(self) -> dict[str, Event]:
+        """The event behind each probability of a `ContactResult`, by the field's name."""
+        margins = {
+            "p_loose": self.face.signed,
+            "p_open": self.face.least,
+            "p_slip": self.face.reserve,
+        }
+        estimator = self.response.estimator
+        return {key: Event(estimator, margin, 1, 0.0) for key, margin in margins.items() if margin}
+
+    @cached_property
+    def result(self) -> ContactResult:
+        face, describe = self.face, self.response.estimator.describe
+        has_depth = self.response.model.axisymmetric or self.response.inputs.case.thickness
+        probabilities = {key: event.tail().probability for key, event in self.events.items()}
+        return ContactResult(
+            force=describe(face.force, "N" if has_depth else "N/mm"),
+            pressure=describe(face.pressure, "MPa"),
+            gap=describe(face.gap, "mm"),
+            torque_capacity=describe(face.torque, "N·m") if face.torque and has_depth else None,
+            p_open=max(probabilities["p_open"], probabilities["p_loose"]),
+            p_loose=probabilities["p_loose"],
+            p_slip=probabilities.get("p_slip"),
+        )

@@ -1,0 +1,129 @@
+"""Finds the faces that a case's contacts name."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.case.case import Case
+from stochfem.case.contacts import Contact
+from stochfem.errors import InputError, located
+from stochfem.mesh.circles import Arc
+from stochfem.mesh.facing import REACH, Facing, facing
+from stochfem.mesh.mesh import show_point
+from stochfem.structure.places import Shape
+
+Shapes = Mapping[str, Shape]
+SeatArcs = Mapping[tuple[str, str], Arc]  # by fit and side
+_MINOR = 0.25  # of the longest face that touches: a shorter one beside it is a chamfer or a fillet
+_TOUCHING = 0.01  # mm
+_ALIKE = 0.03  # of a face's length: copies agree so well, whatever their meshes
+_LISTED = 6
+
+
+def faces_between(
+    case: Case, shapes: Shapes, seats: SeatArcs, parts: tuple[str, str]
+) -> list[Facing]:
+    """Return all faces of two parts that lie opposite, apart from their seats."""
+    seated = []
+    for name, fit in case.fits.items():
+        sides = {surface.part: side for side, surface in fit.surfaces.items()}
+        if sides.keys() == set(parts):
+            seated.append((seats[name, sides[parts[0]]].edges, seats[name, sides[parts[1]]].edges))
+    others = [shape.mesh for name, shape in shapes.items() if name not in parts]
+    return facing((shapes[parts[0]].mesh, shapes[parts[1]].mesh), seated, others)
+
+
+def named_faces(case: Case, shapes: Shapes, seats: SeatArcs) -> dict[str, list[Facing]]:
+    """Return each contact's face, followed by its copies on a repeated part."""
+    found, owners = {}, dict[frozenset[tuple[str, bytes]], str]()
+    for name, table in case.contacts.items():
+        with located(f"contacts.{name}"):
+            faces = faces_between(case, shapes, seats, table.between)
+            found[name] = _chosen(table, _with_copies(case, shapes, table, faces))
+            for face in found[name]:
+                key = frozenset(
+                    zip(table.between, (np.sort(e[:, 2]).tobytes() for e in face.edges))
+                )
+                if owners.setdefault(key, name) != name:
+                    raise InputError(
+                        f"its face at {_shown(face)} is also that of contact '{owners[key]}'. "
+                        "Remove one, or give each its `at`. A contact repeats with its parts."
+                    )
+    return found
+
+
+def _shown(face: Facing) -> str:
+    return show_point(face.middle.round(3))
+
+
+def _chosen(table: Contact, groups: list[list[Facing]]) -> list[Facing]:
+    pair = "parts '{}' and '{}'".format(*table.between)
+    if not groups:
+        raise InputError(
+            f"{pair} have no faces that touch, or lie within {REACH:g} mm of each other, apart "
+            "from seats. Draw them as they are assembled, and give any further distance as `gap`."
+        )
+    groups = sorted(groups, key=lambda group: -group[0].length)
+    places = ", ".join(_shown(group[0]) for group in groups[:_LISTED])
+    places += " and more" * (len(groups) > _LISTED)
+    if table.at is None:
+        touching = [group[0].length for group in groups if group[0].gaps.min() < _TOUCHING]
+        least = _MINOR * max(touching, default=0)
+        groups = [g for g in groups if g[0].gaps.min() < _TOUCHING or g[0].length > least]
+        if len(groups) > 1:
+            raise InputError(
+                f"{pair} face each other in several places: at {places}. Choose one with `at`, "
+                "and give each further face a contact of its own."
+            )
+        return groups[0]
+    at = np.array(table.at)
+    distances = np.array([min(face.distance(at) for face in group) for group in groups])
+    order = np.argsort(distances, kind="stable")
+    if distances[order[0]] > 1.5 * REACH:
+        raise InputError(
+            f"`at` lies {distances[order[0]]:.3g} mm from the nearest place where {pair} face each "
+            f"other. Give a point on one of their faces: {places}."
+        )
+    if len(order) > 1 and np.ptp(distances[order[:2]]) < _TOUCHING / 10:
+        raise InputError(
+            f"`at` lies as near to the face at {_shown(groups[order[0]][0])} as to that at "
+            f"{_shown(groups[order[1]][0])}. Give a point in the middle of one."
+        )
+    return groups[order[0]]
+
+
+def _with_copies(
+    case: Case, shapes: Shapes, table: Contact, faces: list[Facing]
+) -> list[list[Facing]]:
+    """Group the faces that a `repeat` or a `mirror` of either part has made from one."""
+    parts = {name: case.parts[name] for name in table.between}
+    counts = {n: {p.repeat, *(hole.repeat for hole in p.holes)} - {1} for n, p in parts.items()}
+    copied = [name for name, part in parts.items() if part.mirror or counts[name]]
+    if not copied:
+        return [[face] for face in faces]
+    centre, mirrored = complex(*shapes[copied[0]].centres[0]), any(p.mirror for p in parts.values())
+    orders = set.union(*counts.values())
+    turns = np.exp(2j * np.pi * np.array([0, *(k / n for n in orders for k in range(1, n))]))
+
+    def marks(face: Facing) -> Array:
+        ends = face.points[[] if np.isclose(face.points[0], face.points[-1]) else [0, -1]]
+        weights = np.abs(np.diff(face.points))
+        centroid = weights @ (face.points[1:] + face.points[:-1]) / (2 * weights.sum())
+        return np.resize([centroid, *ends], 3) - centre
+
+    def alike(a: Facing, b: Facing) -> bool:
+        ours, theirs, near = marks(a), marks(b), _ALIKE * a.length
+        if abs(a.length - b.length) > near:
+            return False
+        if mirrored and np.abs(np.abs(ours[[0, 2, 1]]) - np.abs(theirs)).max() < near:
+            return True
+        return bool(np.abs(turns[:, None] * ours - theirs).max(axis=1).min() < near)
+
+    groups: list[list[Facing]] = []
+    for face in faces:
+        if group := next((group for group in groups if alike(group[0], face)), None):
+            group.append(face)
+        else:
+            groups.append([face])
+    return groups

@@ -1,0 +1,178 @@
+"""The contacts of a case: which faces each one joins, their rows, and their drawn gaps."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.case.case import Case
+from stochfem.errors import InputError, located
+from stochfem.fem.contact.face_side import FaceSide
+from stochfem.fem.contact.mortar import SLIVER, Mortar, common, coverage
+from stochfem.fem.joined import Contact
+from stochfem.mesh.circles import CYLINDER
+from stochfem.mesh.contour import Contour
+from stochfem.mesh.cylinders import radii
+from stochfem.mesh.facing import Facing
+from stochfem.structure.face_search import named_faces
+from stochfem.structure.geometry import Geometry
+from stochfem.structure.seats import Seat
+
+_AS_DRAWN = 3e-6  # of the model's size: faces that are nearer everywhere are drawn touching
+_ACROSS = 0.3  # a node whose normal has a smaller free component cannot follow its mate
+_BESIDE_SEAT = 1.1  # mm: a face this near to a seat's diameter is made with that seat
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """Where two parts may touch. A repeated part has a `Contact` for each copy.
+
+    The rows of those follow each other from `first_row` on.
+    """
+
+    parts: tuple[str, str]  # the first carries the rows
+    copies: Sequence[Contact]
+    first_row: int
+    noise: Array | float = 0.0  # what round-off adds to the drawn gaps
+
+    @cached_property
+    def areas(self) -> Array:
+        return np.concatenate([copy.mortar.areas for copy in self.copies])
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first_row, self.first_row + len(self.areas))
+
+    @cached_property
+    def points(self) -> Array:
+        """The place (rows, 2) of each row: where its force acts."""
+        return np.vstack([copy.mortar.average(sides_of(copy)[0].places) for copy in self.copies])
+
+    @cached_property
+    def normals(self) -> Array:
+        """(rows, 2), into the first of the `parts`."""
+        return np.vstack([copy.mortar.side.normals(copy.mortar.positions) for copy in self.copies])
+
+    @cached_property
+    def drawn_gaps(self) -> Array:
+        """(rows,), in mm."""
+        gaps = [copy.mortar.average(sides_of(copy)[1].distances) for copy in self.copies]
+        return np.concatenate(gaps) - self.noise
+
+    def area(self, thickness: float | None) -> float:
+        """Return the area of one copy in mm². Without a thickness, a plane model is 1 mm thick."""
+        depth = (thickness or 1.0) if self.copies[0].mortar.side.plane else 2 * np.pi
+        return float(depth * self.areas.sum() / len(self.copies))
+
+    def seating(self, seat: Seat) -> Array:
+        """Return by how much (rows,) a radial overlap of 1 mm at a seat narrows the gap.
+
+        The depth of a relief or a lead-in counts from the real seat, and not from the nominal one.
+        """
+        side = seat.mortar.side
+        if set(seat.parts.values()) != set(self.parts):
+            return np.zeros(len(self.areas))
+        positions = side.position(self.points)
+        off = radii(self.points, side.centre) - radii(seat.points(positions), side.centre)
+        outward = (self.normals * side.normals(positions)).sum(axis=1)
+        outward *= 1 if self.parts[0] == seat.parts["hole"] else -1
+        return outward * ((outward > 0.5) & (np.abs(off) < _BESIDE_SEAT))
+
+    def moved(self, points: Array) -> "Face":
+        """Return the same rows on nodes that have moved."""
+        copies = []
+        for copy in self.copies:
+            side, mate = sides_of(copy)
+            side, mate = _sides(points, side.edges, mate.edges, side.plane)
+            mortar = Mortar(side, common(side, mate), copy.mortar.held, like=copy.mortar)
+            if not np.array_equal(mortar.nodes, copy.mortar.nodes):
+                raise InputError(
+                    "a tolerance moves the edge of the face past a node of a part that cannot "
+                    "follow. Give that size as a number, and vary it in a study."
+                )
+            copies.append(replace(copy, mortar=mortar, mate=mate))
+        return replace(self, copies=copies)
+
+
+def sides_of(copy: Contact) -> tuple[FaceSide, FaceSide]:
+    """Return the side that has the rows, and its mate."""
+    assert isinstance(copy.mortar.side, FaceSide) and isinstance(copy.mate, FaceSide)
+    return copy.mortar.side, copy.mate
+
+
+def _sides(points: Array, edges: Array, mate: Array, plane: bool) -> tuple[FaceSide, FaceSide]:
+    contour, centre = Contour(points[edges] @ [1, 1j]), np.zeros(2) if plane else CYLINDER
+    return FaceSide(points, edges, centre, contour), FaceSide(points, mate, centre, contour)
+
+
+class FaceBuilder:
+    """Makes the rows of faces. No corner node gets a row that a seat or an earlier face binds."""
+
+    def __init__(
+        self, geometry: Geometry, nodes: Mapping[str, slice], seats: Mapping[str, Seat]
+    ) -> None:
+        self._nodes, shapes = nodes, geometry.shapes.values()
+        self._points = np.vstack([shape.mesh.points for shape in shapes])
+        self._plane = not any(shape.axisymmetric for shape in shapes)
+        self._round_off = _AS_DRAWN * np.ptp(self._points, axis=0).max()
+        self._supported = np.zeros(self._points.shape, bool)
+        for hold in geometry.holds:
+            self._supported[nodes[hold.part]][hold.nodes, hold.component] = True
+        self._bound = np.zeros(len(self._points), bool)
+        if not self._plane:  # a node on the axis has no area
+            self._bound = self._points[:, 0] < self._round_off
+        self._row = sum(len(c.mortar.nodes) for s in seats.values() for c in s.contacts.values())
+        for seat in seats.values():
+            for side in seat.sides.values():
+                self._bound[side.edges[coverage(side, seat.pieces) > SLIVER, :2]] = True
+
+    def face(self, parts: tuple[str, str], copies: Sequence[Facing]) -> Face:
+        edges = [
+            [run + self._nodes[part].start for part, run in zip(parts, copy.edges)]
+            for copy in copies
+        ]
+        if self._unfitness(*edges[0][::-1]) < self._unfitness(*edges[0]):
+            parts, edges = parts[::-1], [pair[::-1] for pair in edges]
+        contacts = []
+        for ours, theirs in edges:
+            side, mate = _sides(self._points, ours, theirs, self._plane)
+            if np.isin(ours[:, 2], held := self._held(side)).any():
+                raise InputError(
+                    "supports hold both of its faces, so it can carry nothing. Free one of them."
+                )
+            held = np.union1d(held, np.flatnonzero(self._bound))
+            mortar = Mortar(side, common(side, mate), held)
+            contacts.append(Contact(mortar, 1, mate, np.zeros((2, 0))))
+            self._bound[ours[:, :2]] = self._bound[theirs[:, :2]] = True
+        face = Face(parts, contacts, self._row)
+        self._row = face.rows.stop
+        if np.abs(face.drawn_gaps).max() < self._round_off:
+            return replace(face, noise=face.drawn_gaps)
+        return face
+
+    def _held(self, side: FaceSide) -> Array:
+        """Return the nodes that supports hold along the normal."""
+        nodes = np.unique(side.edges)
+        normals = side.normals(side.position(self._points[nodes]))
+        return nodes[np.abs(normals * ~self._supported[nodes]).max(axis=1) < _ACROSS]
+
+    def _unfitness(self, edges: Array, mate: Array) -> tuple[bool, bool, int]:
+        """Rows go to the side that is free, lies wholly on its mate, or is finer."""
+        side, other = _sides(self._points, edges, mate, self._plane)
+        covered = coverage(side, common(side, other))
+        supported = np.isin(edges[:, 2], self._held(side)).any()
+        return bool(supported), bool((covered < 1 - SLIVER).any()), -len(edges)
+
+
+def build_faces(
+    case: Case, geometry: Geometry, nodes: Mapping[str, slice], seats: Mapping[str, Seat]
+) -> Iterator[tuple[str, Face]]:
+    """Yield each contact's face. `nodes` gives each part's range in the global numbering."""
+    if not case.contacts:
+        return
+    builder = FaceBuilder(geometry, nodes, seats)
+    for name, copies in named_faces(case, geometry.shapes, geometry.seats).items():
+        with located(f"contacts.{name}"):
+            yield name, builder.face(case.contacts[name].between, copies)

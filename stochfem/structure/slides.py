@@ -1,0 +1,126 @@
+"""The cuts through an assembly's seats and faces, along which some parts could slip as a whole."""
+
+from collections.abc import Collection, Iterator
+from functools import partial
+from itertools import combinations, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.fem.contact.grid import InterfaceGrid
+from stochfem.fem.contact.interface import ALONG, NORMAL, ROUND
+from stochfem.fem.contact.rigid_slide import RigidSlide
+from stochfem.structure.model import FiniteElementModel
+
+_PARTITIONS = 4096  # of the parts, that are tried: all, for up to 12 parts
+_NEARLY_FREE = 0.05  # a turn is off by a face's gap over its radius, where it is drawn apart
+_SLIDING = 1e-3  # of a plane motion: with less across the faces, it runs along them
+
+
+class Cut(NamedTuple):
+    """The fits and the contacts between some parts and all others."""
+
+    fits: tuple[str, ...]
+    contacts: tuple[str, ...]
+
+    def within(self, other: "Cut") -> bool:
+        return self != other and all(set(ours) <= set(theirs) for ours, theirs in zip(self, other))
+
+
+def row_radii(model: FiniteElementModel) -> Array:
+    """(rows,) in mm: from a seat's own centre, and on faces from the axis or the origin."""
+    radii = [
+        seat.rings["hole"].seat + seat.slope * (seat.mortar.average(np.copy) - seat.middle)
+        for seat in model.seats.values()
+    ]
+    across = [1, not model.axisymmetric]
+    radii += [np.linalg.norm(face.points * across, axis=1) for face in model.faces.values()]
+    return np.concatenate([[], *radii])
+
+
+def row_signs(model: FiniteElementModel, moving: Collection[str]) -> Array:
+    """(rows,): 1 where only the hole, or a face's first part, is moving; −1 for its mate; or 0."""
+    signs = np.zeros(len(model.joined.areas))
+    for seat in model.seats.values():
+        signs[seat.rows] = (seat.parts["hole"] in moving) - (seat.parts["shaft"] in moving)
+    for face in model.faces.values():
+        signs[face.rows] = (face.parts[0] in moving) - (face.parts[1] in moving)
+    return signs
+
+
+def cuts(model: FiniteElementModel) -> dict[Cut, Array]:
+    """Return each cut with its `row_signs`, the smallest first."""
+
+    def make() -> dict[Cut, Array]:
+        pairs = [tuple(seat.parts.values()) for seat in model.seats.values()]
+        pairs += [face.parts for face in model.faces.values()]
+        parts = list(dict.fromkeys(part for pair in pairs for part in pair))
+        groups = (g for size in range(1, len(parts)) for g in combinations(parts, size))
+        found: dict[Cut, Array] = {}
+        for signs in map(partial(row_signs, model), islice(groups, _PARTITIONS)):
+            fits = tuple(name for name, seat in model.seats.items() if signs[seat.first_row])
+            contacts = tuple(name for name, face in model.faces.items() if signs[face.first_row])
+            if fits or contacts:
+                found.setdefault(Cut(fits, contacts), signs)
+        return dict(sorted(found.items(), key=lambda item: sum(map(len, item[0]))))
+
+    return model.keep("cuts", make)
+
+
+def rigid_slides(
+    model: FiniteElementModel, grid: InterfaceGrid
+) -> Iterator[tuple[Cut, RigidSlide]]:
+    """Parts that share several seats can slide only on all of them at once."""
+    directions, interface = grid.shape[1], model.joined.interface
+    smaller: dict[bool, list[Cut]] = {False: [], True: []}
+    for cut, signs in cuts(model).items():
+        if directions == 1 and not cut.contacts:  # without friction, only a face can carry a load
+            continue
+        free = {
+            turns: motion
+            for turns, whole in _motions(model, cut, signs).items()
+            if np.abs(motion := whole[:directions]).max() > _SLIDING
+            and grid.is_free(motion, _NEARLY_FREE * bool(model.faces))
+            and not any(other.within(cut) for other in smaller[turns])
+        }
+        for turns in free:
+            smaller[turns].append(cut)
+        if free:
+            seated, slopes = signs != 0, np.zeros(len(signs))
+            seated[model.joined.face_rows] = False
+            for seat in (model.seats[fit] for fit in cut.fits if False in free):
+                slopes[seat.rows] = abs(seat.slope)
+            modes = np.array(list(free.values()))
+            yield (
+                cut,
+                RigidSlide(modes, False in free, True in free, interface.areas, seated, slopes),
+            )
+
+
+def _motions(model: FiniteElementModel, cut: Cut, signs: Array) -> dict[bool, Array]:
+    """Return the jumps (3, rows) of an axial move, under False, and of a turn, under True."""
+    radii, frames = row_radii(model), model.joined.interface.frames
+    lead = max((model.seats[fit] for fit in cut.fits), key=lambda s: abs(s.slope), default=None)
+    signs = signs * (signs[lead.first_row] if lead else 1)
+    arms = signs * radii / (lead.rings["hole"].seat if lead else radii[signs != 0].max())
+    if model.axisymmetric:
+        toward = -1 if lead and lead.slope < 0 else 1
+        return {False: frames[:, :, 1] * signs * toward, True: np.outer(np.eye(3)[ROUND], arms)}
+    turn, rows = np.outer(np.eye(3)[ALONG], arms), model.joined.face_rows
+    if not cut.contacts:
+        return {True: turn}
+    points = np.vstack([face.points for face in model.faces.values()])
+    points = points - (lead.mortar.side.centre if lead else points.mean(axis=0))
+    velocities = np.zeros((3, len(points), 2))  # along x, along y, and about the centre
+    velocities[:2] = np.eye(2)[:, None]
+    velocities[2] = (
+        points[:, ::-1] * [-1, 1] / (lead.rings["hole"].seat if lead else np.ptp(points))
+    )
+    modes = np.einsum("drc,mrc->mdr", frames[:, rows, :2], velocities) * signs[rows]
+    if lead:
+        turn[:, rows] = modes[2]
+        return {True: turn}
+    _, across, mixes = np.linalg.svd(modes[:, NORMAL].T, full_matrices=False)
+    turn[:, rows] = np.tensordot(mixes[-1], modes, 1)
+    return {True: turn / np.abs(turn).max()} if across[-1] < _SLIDING * across[0] else {}
