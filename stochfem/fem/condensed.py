@@ -18,6 +18,7 @@ from scipy import sparse
 from stochfem.arrays import Array, Sparse
 from stochfem.errors import InputError
 from stochfem.fem.constraints import constraints
+from stochfem.fem.contact.row_orbits import RowOrbits
 from stochfem.fem.elements.body import components
 from stochfem.fem.elements.integration_points import IntegrationPoints
 from stochfem.fem.elimination import eliminate, selection
@@ -48,6 +49,9 @@ class CondensedSystem:
 
     A vector of unknowns holds each body's DOFs in turn, followed by any bubbles of its cells.
     Unless it is to `keep` its factor, the system makes that anew for each solve.
+
+    With `sector`, all loads must repeat as the bodies do. S is then that of one sector's rows,
+    which `orbits` picks. All other arrays remain those of the whole.
     """
 
     def __init__(
@@ -57,7 +61,10 @@ class CondensedSystem:
         directions: int,
         laws: Mapping[int, VonMises] | None = None,
         keep: bool = True,
+        sector: bool = False,
     ) -> None:
+        joined = joined if sector else joined.whole
+        self.orbits = joined.cyclic.rows if joined.cyclic else RowOrbits()
         self.joined, self.order, self.width = joined, order, components(order)
         self.directions, self._keep, laws = directions, keep, laws or {}
         by_body = {body: IntegrationPoints(joined.bodies[body], order) for body in laws}
@@ -80,7 +87,8 @@ class CondensedSystem:
         self._Tt, self._R = self._T.T.tocsr(), embedded @ particular
         self.J = (jumps @ embedded.T).tocsr()
         self.diagonal = K.diagonal()
-        self._springs = 1 / (self.J.power(2) @ (1 / self.diagonal))
+        springs = 1 / (self.J.power(2) @ (1 / self.diagonal))
+        self._springs = self.orbits.unfolded(self.orbits.folded(springs))
         self._JT, self._K_aa = (self.J @ self._T).tocsr(), self._Tt @ K @ self._T
         self._held = K @ self._R + self.J.T @ (
             sparse.diags_array(self._springs) @ (self.J @ self._R)
@@ -101,6 +109,10 @@ class CondensedSystem:
             [bound.rows, sparse.diags_array(weights.ravel()) @ jumps], format="csr"
         )
         self.floating = Floating(joined, self.order, rows)
+        if cyclic := joined.cyclic:
+            sector = cyclic.of_free(bound.frames, free)
+            kept = cyclic.kept(sector, self.floating.candidates, self.floating.mix)
+            return basis @ sector[:, kept], particular
         kept = np.delete(np.arange(len(free)), self.floating.pins(bound.frames, free))
         keys = joined.elimination_order[free[kept] // self.width]
         return basis[:, kept[np.argsort(keys, kind="stable")]], particular
@@ -126,25 +138,30 @@ class CondensedSystem:
 
     def condensed(self) -> "CondensedSystem":
         """Compute S, as `matrix`. All but `tangent` need it."""
-        count, factor = self._JT.shape[0], self._factorised()
-        compliance = np.diag(_GIVE / self._springs)
-        for rows in np.array_split(np.arange(count), count * self.size // _VALUES + 1):
-            if len(rows):
-                compliance[:, rows] += self._JT @ factor(self._JT[rows].toarray().T)
+        first, factor = self.orbits.first(len(self._springs)), self._factorised()
+        JT, springs, count = self._JT[first], self._springs[first], len(first)
+        compliance = np.diag(_GIVE / springs)
+        for rows in np.array_split(np.arange(count), count * JT.shape[1] // _VALUES + 1):
+            if len(rows):  # each force acts in every sector
+                compliance[:, rows] += self.orbits.count * (JT @ factor(JT[rows].toarray().T))
         inverse = np.linalg.inv((compliance + compliance.T) / 2)
         self._inverse_compliance = (inverse + inverse.T) / 2
-        self.matrix = self._inverse_compliance - np.diag(self._springs)
+        self.matrix = self._inverse_compliance - np.diag(springs)
         return self
+
+    def _holding(self, jumps: Array) -> Array:
+        """C⁻¹ x: the forces that make these jumps against the parts and the springs."""
+        return self.orbits.unfolded(self._inverse_compliance @ self.orbits.folded(jumps))
 
     def under(self, forces: Array) -> tuple[Array, Array]:
         """For forces (size, m): the displacement with only the springs in place, and q."""
         moved = self._moved(self._factorised(), forces)
-        return moved, -self._inverse_compliance @ (self.J @ moved)
+        return moved, -self._holding(self.J @ moved)
 
     def with_jumps(self, jumps: Array, moved: Array | float = 0.0) -> tuple[Array, Array]:
         """The unknowns and r, for jumps (x, m) and the displacement that `under` gave."""
         missing = jumps - self.J @ moved if np.ndim(moved) else jumps
-        added = self._inverse_compliance @ missing
+        added = self._holding(missing)
         if added.any():
             moved = moved + self._moved(self._factorised(), self.J.T @ added)
         unknowns = np.broadcast_to(moved, (self.size, jumps.shape[1]))

@@ -1,7 +1,7 @@
 """Parts, supports and seats put together: the description that every Fourier order shares."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ from scipy import sparse
 from stochfem.arrays import Array, Sparse
 from stochfem.fem.contact.interface import Interface
 from stochfem.fem.contact.mortar import Mortar, Side
+from stochfem.fem.cyclic import Cyclic
 from stochfem.fem.elements.body import Body
 from stochfem.fem.solvers.ordering import node_order
 
@@ -77,6 +78,7 @@ class JoinedBodies:
     holds: Array  # (h, 2): node and component, each pair once
     contacts: Sequence[Contact]
     faces: Sequence[Contact] = ()
+    cyclic: Cyclic | None = None  # lets one sector stand for all
 
     @property
     def every_contact(self) -> list[Contact]:
@@ -126,6 +128,11 @@ class JoinedBodies:
     def elimination_order(self) -> Array:
         """A fill-reducing sort key for each node, with the interface coupling the bodies."""
         return node_order(self.cells, self.interface.ties)
+
+    @cached_property
+    def whole(self) -> "JoinedBodies":
+        """The same bodies for loads that do not repeat."""
+        return replace(self, cyclic=None) if self.cyclic else self
 
     @property
     def unknowns(self) -> int:

@@ -16,14 +16,21 @@ ALIKE_FROM = 2  # all Fourier orders from this one on have the same constraints
 
 
 class Reduction:
-    """x = `basis` x_free + `particular` u, for the values u of the constraint `rows`."""
+    """x = `basis` x_free + `particular` u, for the values u of the constraint `rows`.
+
+    With cyclic symmetry, x_free are the unknowns of one sector.
+    """
 
     def __init__(self, joined: JoinedBodies, order: int, kept: Array | None = None) -> None:
         """`kept` may be taken from a like model: its sorted free DOFs, less the pinned ones."""
         imposed = constraints(joined, order)
         free, basis, particular = eliminate(imposed.rows @ imposed.frames, imposed.pivots)
         self.rows, self.floating = imposed.rows, Floating(joined, order, imposed.rows)
-        if kept is None:
+        if cyclic := joined.cyclic:
+            basis = basis @ (sector := cyclic.of_free(imposed.frames, free))
+            if kept is None:
+                kept = cyclic.kept(sector, self.floating.candidates, self.floating.mix)
+        elif kept is None:
             kept = np.delete(np.arange(len(free)), self.floating.pins(imposed.frames, free))
             with stage("Ordering"):
                 keys = _keys(joined, components(order), free, basis)

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Self
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -81,11 +80,15 @@ class FactorisedStiffness:
         self,
         joined: JoinedBodies,
         order: int = 0,
-        nearby: Self | None = None,
+        nearby: "FactorisedStiffness | None" = None,
         reduction: Reduction | None = None,
     ) -> None:
         """`nearby` is the stiffness of a slightly different shape, used as the preconditioner."""
-        self.joined, self.order, self.width = joined, order, components(order)
+        if nearby and not (joined.cyclic and joined.cyclic.is_like(nearby.joined.cyclic)):
+            joined, nearby = joined.whole, nearby.whole
+        self.joined: JoinedBodies = joined
+        self.order, self.width = order, components(order)
+        self._nearby = nearby if joined.cyclic else None
         kept = nearby._reduction.kept if nearby else None
         with stage("Assembling"):
             blocks = [body.stiffness(order) for body in joined.bodies]
@@ -105,9 +108,23 @@ class FactorisedStiffness:
             ) from None
 
     @property
-    def bases(self) -> tuple[Sparse, Sparse]:
-        """T and R, with x = T x_free + R u."""
-        return self._system.T, self._system.R
+    def whole(self) -> "FactorisedStiffness":
+        """The stiffness for loads that do not repeat. It is factorised on first use."""
+        return self._of_all_sectors if self.joined.cyclic else self
+
+    @cached_property
+    def _of_all_sectors(self) -> "FactorisedStiffness":
+        return FactorisedStiffness(self.joined.whole, self.order, self._nearby)
+
+    def _repeats(self, values: Array, forces: ByCase) -> bool:
+        """Whether one sector can stand for all, under these prescribed values and nodal forces."""
+        sizes = np.abs(values).max(axis=0, initial=0)
+        mixed = values @ (
+            np.random.default_rng(0).uniform(1, 2, len(sizes)) / (sizes + (sizes == 0))
+        )
+        prescribed = (self._system.R @ mixed)[: 2 * self.joined.node_count]
+        cyclic = self.joined.cyclic
+        return cyclic is not None and all(map(cyclic.repeats, (prescribed, *forces.values())))
 
     def over_dofs(self, nodal: Array) -> Array:
         """Return a field (nodes, components) as a vector over all DOFs."""
@@ -121,6 +138,7 @@ class FactorisedStiffness:
         `growth` is a displacement that the parts would take freely. The pressure is a contact row's
         reaction over its area.
         """
+        given = values
         count, areas, nodes = values.shape[1], self.joined.areas, self.joined.node_count
         closed = self.joined.face_rows.start
         values = np.delete(values, self.joined.face_rows, axis=0)
@@ -131,6 +149,8 @@ class FactorisedStiffness:
         }
         for case, free in grown.items():
             values[:, case] -= self._rows @ free
+        if self.joined.cyclic and not self._repeats(values, forces or {}):
+            return self.whole.solve(given, forces, growth)
         with stage(f"Solving for {count} modes"):
             displacement = self._system.solve(values, loads)
             pressure = np.zeros((len(areas), count))

@@ -87,7 +87,7 @@ def ring(
 
         radii = _spaced(inner, outer, depth, least=4)
     _require_nodes(4 * len(radii) * (end - start) / angle)
-    multiple = math.lcm(4, copies) if math.lcm(4, copies) * angle < end - start else max(copies, 4)
+    multiple = math.lcm(4, copies) if copies < 16 else copies  # 4 puts nodes on both axes
     around = math.ceil((end - start) / angle / multiple - 1e-9) * multiple
     r = np.interp(np.arange(2 * len(radii) - 1) / 2, np.arange(len(radii)), radii)
     theta = np.linspace(start, end, 2 * around + 1)

@@ -89,7 +89,8 @@ class LoadPath:
             if any(stage.linear.bent for stage in seen):
                 needed = max(BENT_ORDERS, 3 * max(orders, default=0) // 2, 4 * base)
                 resolved = range((needed if len(self.last.model.joined.areas) else 1) + 1)
-            found.append(Freedoms(friction, any(stage.linear.twisted for stage in seen), resolved))
+            twisted = any(stage.linear.twisted for stage in seen)
+            found.append(Freedoms(friction, twisted, resolved, all(s.repeats for s in self.stages)))
         return found
 
     def _loaded(self, models: Sequence[FiniteElementModel]) -> list[LoadedAssembly]:

@@ -107,6 +107,11 @@ class Stage:
         }
         return {fit: seating for fit, seating in found.items() if seating.any()}
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether the model has sectors, and every load and error of form is the same in each."""
+        return self.model.symmetry_of(scaled.modes for scaled in self.linear) is not None
+
     @property
     def lobes(self) -> list[ScaledModes]:
         return list(filter(is_lobed, self.linear))

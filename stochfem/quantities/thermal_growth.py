@@ -9,6 +9,7 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.fem.joined import JoinedBodies
 from stochfem.fem.stiffness import FactorisedStiffness, Modes, Probe
+from stochfem.fem.symmetry import with_symmetry
 from stochfem.mesh.far_wall import spread
 from stochfem.propagation.response import Response
 from stochfem.stats.quantity import Affine, Quantity, function_of, weighted_sum
@@ -91,7 +92,8 @@ def _as_modes(displacement: Array) -> Modes:
 def _without_mates(model: FiniteElementModel, part: str, cases: tuple[UnitWarmth, ...]) -> Modes:
     """Solve the part alone for each temperature field, less that field's mean."""
     body = model.bodies[part]
-    alone = FactorisedStiffness(JoinedBodies([body], _planes_of_symmetry(model, part), []))
+    joined = JoinedBodies([body], _planes_of_symmetry(model, part), [])
+    alone = FactorisedStiffness(with_symmetry(joined, model.geometry.pattern, []))
     forces = {n: body.thermal_forces(model.warmth(case)[1]) for n, case in enumerate(cases)}
     displacement = np.zeros((model.joined.node_count, 2, len(cases)))
     displacement[model.nodes[part]] = alone.solve(np.zeros((0, len(cases))), forces).displacement

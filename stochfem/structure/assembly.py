@@ -10,6 +10,7 @@ from stochfem import caps
 from stochfem.arrays import Array
 from stochfem.fem.condensed import CondensedSystem
 from stochfem.fem.contact.grid import InterfaceGrid
+from stochfem.fem.contact.sector_grid import SectorGrid
 from stochfem.fem.elements.body import TWISTED, components
 from stochfem.fem.materials.plasticity import Hardening, VonMises
 from stochfem.fem.solver import Structure
@@ -29,6 +30,7 @@ class Freedoms:
     friction: bool
     twisted: bool
     orders: range = range(1)  # the Fourier orders of an axisymmetric model
+    sector: bool = False  # whether the loads repeat, so that one sector can stand for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,8 @@ class Assembly:
         self.model, self.freedoms, self.parts = model, freedoms, list(hardening)
         self.interface, orders = model.joined.interface, freedoms.orders
         rows, most = len(self.interface.areas), caps.BENT_ROWS if orders[1:] else caps.GAPS
+        if freedoms.sector and model.joined.cyclic:
+            rows //= model.joined.cyclic.count
         caps.require(
             "seat nodes in a nonlinear solve", rows, most, "Mesh the seats and faces coarser."
         )
@@ -84,10 +88,10 @@ class Assembly:
             def make() -> CondensedSystem:
                 laws, kept = self._laws if order == even else {}, keep or order == even
                 return CondensedSystem(
-                    model.joined, order, self._directions, laws, kept
+                    model.joined, order, self._directions, laws, kept, freedoms.sector
                 ).condensed()
 
-            return model.keep((order, self._directions, *hardening.items()), make)
+            return model.keep((order, self._directions, freedoms.sector, *hardening.items()), make)
 
         with stage("Condensing the parts onto their seats"):
             self.systems = dict(zip(orders, model.each_order(condensed, [even, *orders[1:]])))
@@ -99,6 +103,8 @@ class Assembly:
     def _structure(self, even: CondensedSystem) -> Structure:
         if not len(self.interface.areas):
             return Structure(even, None)
+        if even.orbits.count > 1:
+            return Structure(even, SectorGrid(even.matrix, self.interface.areas, even.orbits))
         matrices = [system.matrix for system in (even, *list(self.systems.values())[1:])]
         return Structure(
             even, InterfaceGrid(matrices, self.interface.areas, self.freedoms.orders.step)
@@ -128,7 +134,8 @@ class Assembly:
     @cached_property
     def closing(self) -> dict[str, Closing]:
         """By contact."""
-        rows, matrix = len(self.radii), self.systems[0].matrix
+        matrix, orbits = self.systems[0].matrix, self.systems[0].orbits
+        rows = len(self.radii) // orbits.count
         slips = np.zeros((len(matrix) - rows, rows))
         if len(slips):
             block = matrix[rows:, rows:]
@@ -137,11 +144,13 @@ class Assembly:
             )
         found = {}
         for name, face in self.model.faces.items():
-            unit = np.zeros(rows)
+            unit = np.zeros(len(self.radii))
             unit[face.rows] = 1
+            unit = orbits.folded(unit)
             jumps = np.append(unit, slips @ unit)
             bodies = [self.model.bodies[part] for part in face.parts]
             of_bar = min(body.young / body.mesh.size for body in bodies)
-            stiffness = unit @ matrix[:rows] @ jumps / face.areas.sum()
-            found[name] = Closing(jumps, stiffness if stiffness > _YIELDING * of_bar else of_bar)
+            stiffness = orbits.count * unit @ matrix[:rows] @ jumps / face.areas.sum()
+            stiffness = stiffness if stiffness > _YIELDING * of_bar else of_bar
+            found[name] = Closing(orbits.unfolded(jumps), stiffness)
         return found

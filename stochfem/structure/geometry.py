@@ -57,6 +57,7 @@ class Geometry:
     warnings: list[Diagnostic]
     notes: list[str]
     copies: dict[str, Copies]  # of the parts with `repeat` or `mirror`
+    pattern: Pattern  # the rotation that all their `repeat` keys have in common
 
     def redrawn(self, case: Case, values: Mapping[str, float]) -> dict[str, Sketch | Copies]:
         """Return the sketches for other values of the dimensions."""
@@ -429,4 +430,13 @@ def geometry(case: Case, spectra: Spectra) -> Geometry:
         part = case.fits[fit].surfaces[side].part
         builder.check_part(fit, part, shapes[part].mesh, arc, [h for h in holds if h.part == part])
     texts = builder.warnings, builder.notes
-    return Geometry(shapes, builder.meshes, builder.sketches, seats, holds, *texts, builder.copies)
+    return Geometry(
+        shapes,
+        builder.meshes,
+        builder.sketches,
+        seats,
+        holds,
+        *texts,
+        builder.copies,
+        builder.common,
+    )

@@ -5,7 +5,7 @@ It keeps its factorisation and its unit modes, for other cases to use.
 
 import copy
 import json
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from stochfem.case.case import Case, file_path, nominal_values, shape_dimensions
 from stochfem.case.tables import Place
 from stochfem.errors import InputError, located
 from stochfem.fem.condensed import CondensedSystem
+from stochfem.fem.cyclic import Cyclic
 from stochfem.fem.elements.body import TWIST, Body
 from stochfem.fem.elements.faces import interpolated
 from stochfem.fem.elements.stress import StressRecovery
@@ -26,6 +27,7 @@ from stochfem.fem.joined import JoinedBodies, runs
 from stochfem.fem.orders import between, orders_to_solve
 from stochfem.fem.reduction import ALIKE_FROM, Reduction
 from stochfem.fem.stiffness import FactorisedStiffness, Modes, Probe
+from stochfem.fem.symmetry import with_symmetry
 from stochfem.mesh.cylinders import radii
 from stochfem.progress import stage
 from stochfem.structure import temperatures
@@ -116,7 +118,9 @@ class FiniteElementModel:
         contacts = [contact for seat in seats.values() for contact in seat.contacts.values()]
         copies = [copy for face in faces.values() for copy in face.copies]
         self.seats, self.faces = seats, faces  # by the names of the fits, and of the contacts
-        self.joined = JoinedBodies(list(self.bodies.values()), self._holds, contacts, copies)
+        joined = JoinedBodies(list(self.bodies.values()), self._holds, contacts, copies)
+        alike = [*joined.rows[: len(contacts)], *(face.rows for face in faces.values())]
+        self.joined = with_symmetry(joined, self.geometry.pattern, alike)
         self._kept: dict[Hashable, Any] = {}
 
     @property
@@ -211,6 +215,11 @@ class FiniteElementModel:
     def forget(self) -> None:
         """Clear the whole cache."""
         self._kept.clear()
+
+    def symmetry_of(self, every: Iterable[Modes]) -> Cyclic | None:
+        """Return the model's cyclic symmetry, if it has one that all these modes have too."""
+        cyclic = self.joined.cyclic
+        return cyclic if cyclic and all(cyclic.repeats(m.displacement) for m in every) else None
 
     def stress(self, part: str) -> StressRecovery:
         return self.keep(("stress", part), lambda: StressRecovery(self.bodies[part]))

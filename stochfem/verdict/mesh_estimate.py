@@ -130,13 +130,18 @@ def _of_peak(solution: _Solution, stress: PeakStress) -> float:
 def _of_displacement(solution: _Solution, measure: Measure) -> float:
     """Return the error in mm of a measure of displacement."""
     model = solution.model
+    # Where all sectors deform alike, a measure equals its mean over them, whose dual repeats too.
+    cyclic = measure.kind != "roundness" and model.symmetry_of(m for m, _ in solution.fields)
 
     def dual() -> list[Array]:
         loads = [model.on_part(measure.part, forces) for forces in _as_loads(solution, measure)]
+        loads = list(map(cyclic.mean, loads)) if cyclic else loads
         modes = model.stiffness().solve(np.zeros((0, len(loads))), dict(enumerate(loads)))
         return [_cell_errors(model, field) for field in modes.displacement.transpose(2, 0, 1)]
 
-    duals = model.keep(("dual", repr(measure.model_copy(update={"limits": None}))), dual)
+    duals = model.keep(
+        ("dual", repr(measure.model_copy(update={"limits": None})), bool(cyclic)), dual
+    )
     errors = solution.cell_errors(lobes=True)
     if not (model.axisymmetric and measure.kind == "roundness"):
         errors = solution.cell_errors() + errors * (measure.kind == "displacement")

@@ -482,6 +482,16 @@ def pressure(case):
     return sf.solve(case).fits["seat"].pressure.mean
 
 
+def test_a_repeated_sector_with_a_blind_hole_loses_what_the_whole_does(joint):
+    blind = rod(4, 8, (16, 7, 2))
+    half = cut(tube(10, 40, 10), box((-50, -50, 0), (50, 0, 10)), box((-50, -50, 0), (0, 50, 10)))
+    keys = {"parts.solid.repeat": 2, "parts.solid.mirror": True}
+    loss, warned = judged(joint(cut(half, blind), "plane_stress").with_values(keys))
+    holes = [rod(4, 8, (x, y, 2)) for x in (16, -16) for y in (7, -7)]
+    whole = judged(joint(cut(tube(10, 40, 10), *holes), "plane_stress"))
+    assert (loss, warned) == (pytest.approx(whole[0], abs=0.01), whole[1]) and loss > 0.03
+
+
 def around(shape, count):
     return [moved(shape, (0, 0, 0), (0, 0, 1), 10 + 360 * i / count) for i in range(count)]
 

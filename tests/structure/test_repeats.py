@@ -1,11 +1,13 @@
 """`repeat` and `mirror`: the whole part that they make, and what they refuse."""
 
+import ezdxf
 import numpy as np
 import pytest
 import skfem
 
 import stochfem
 from stochfem import Case, InputError
+from stochfem.mesh.pattern import Pattern
 from stochfem.structure.geometry import geometry
 from stochfem.structure.morph import morphed
 from stochfem.structure.survey import of_case
@@ -212,3 +214,36 @@ def test_repeated_holes_need_room(outline, repeat, words):
 def test_an_axisymmetric_part_has_no_copies(keys):
     with pytest.raises(InputError, match=r"(repeat|mirror): copies lie side by side in a plane"):
         Case(model="axisymmetric", parts={"a": {"material": "steel", "outline": MAGNET, **keys}})
+
+
+def test_a_drawn_sector_may_have_curved_cuts(tmp_path):
+    drawing, eighth = ezdxf.new(units=4), np.exp(1j * np.pi / 4)
+    cut = np.linspace(25, 50, 6) * np.exp(0.15j * np.sin(np.linspace(0, np.pi, 6)))
+    for radius, points in ((25, cut), (50, cut * eighth)):
+        drawing.modelspace().add_arc((0, 0), radius, 0, 45)
+        drawing.modelspace().add_cad_spline_control_frame(list(zip(points.real, points.imag)))
+    drawing.saveas(tmp_path / "sector.dxf")
+    result = stochfem.solve(fitted({"cad": tmp_path / "sector.dxf", "repeat": 8}))
+    assert result.fits["seat"].pressure.mean == pytest.approx(LAME, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("part", "count"),
+    [
+        ({"outline": sector(3, 3 + 360 / 7, digits=3), "repeat": 7}, 7),
+        ({"outline": sector(0, 7.5), "repeat": 24, "mirror": True}, 24),
+        ({"outline": [[0, 0], [25, 0], {"at": polar(25, 20), "radius": 25}], "repeat": 18}, 18),
+        ({"outline": disc(50), "holes": [{"center": [30, 3], "diameter": 9, "repeat": 5}]}, 5),
+        (
+            {
+                "outline": [polar(70, 90 * k) for k in range(4)],
+                "holes": [{"center": [30, 3], "diameter": 9, "repeat": 6}],
+            },
+            2,
+        ),
+    ],
+)
+def test_the_mesh_repeats_as_far_as_the_part_does(part, count):
+    mesh = built(loose(part=part)).shapes["part"].mesh
+    assert Pattern(0j, count).following(mesh.centroids() @ [1, 1j], 1e-9) is not None
+    assert mesh.quality().min() > 0.5

@@ -106,7 +106,7 @@ class InterfaceGrid:
         rigid = np.tensordot(motion, self.rigid_motions, 2)
         if np.square(rigid).sum() > (1 - within**2) * np.square(motion).sum() * (1 + _RIGID):
             return True
-        energy = motion.ravel() @ self._stack[0] @ motion.ravel()
+        energy = np.sum(motion * self._applied(self._stack[:1], motion[None]))
         return bool(energy < _RIGID * np.square(motion * self._scale).sum())
 
     def state(self, jumps: Array, forces: Array) -> Array:
