@@ -29,6 +29,11 @@ def export_case(
             'method: "prescribed" moves the seats by a formula, and a deck has real contact. Set '
             'method = "coupled" to export the case.'
         )
+    if case.contacts:
+        raise InputError(
+            f"contacts.{next(iter(case.contacts))}: a deck cannot hold contacts on faces, and "
+            "would give other results without them. Export the case without its `contacts`."
+        )
     files.require_writable(path.parent)
     with working_on(case):
         part = Realisation(case, state, worst)
