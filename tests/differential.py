@@ -16,6 +16,7 @@ from stochfem.output.export.placement import on_side
 # 0.4 % of the overlap in any displacement on these coarse meshes.
 _SMALL_SLIP = 0.2
 _HANG = 600  # seconds
+_STATISTICS = re.compile(r" statistics for slave set.*?shear force \(size\)\s+(.*?)\n", re.S)
 
 needs_calculix = pytest.mark.skipif(
     not shutil.which("ccx") and os.environ.get("STOCHFEM_REQUIRE_CCX") != "1",
@@ -35,11 +36,19 @@ def run_calculix(deck):
     )
     deck.with_suffix(".log").write_text(done.stdout)
     assert "Job finished" in done.stdout and "*ERROR" not in done.stdout, done.stdout[-1500:]
-    _, *parts = re.split(r"^ ([a-z].*)$", deck.with_suffix(".dat").read_text(), flags=re.M)
+    printed = re.sub(_STATISTICS, "", deck.with_suffix(".dat").read_text())
+    _, *parts = re.split(r"^ ([a-z].*)$", printed, flags=re.M)
     # Fortran drops the E of an exponent with three digits.
     rows = (re.sub(r"(\d)(-\d{3})", r"\1E\2", text).strip().splitlines() for text in parts[1::2])
     keys = ((title.split(" (")[0], float(title.split()[-1])) for title in parts[::2])
     return {key: np.loadtxt(lines, ndmin=2) for key, lines in zip(keys, rows) if lines}
+
+
+def contact_forces(plan, deck):
+    """By contact, in N: what CalculiX has printed, scaled to the whole parts."""
+    lines = _STATISTICS.findall(deck.with_suffix(".dat").read_text())[-len(plan.case.contacts) :]
+    forces = np.nan_to_num([-float(line.split()[1]) / plan.share for line in lines])
+    return dict(zip(plan.case.contacts, forces.tolist(), strict=True))
 
 
 def displacement_error(deck):
@@ -52,11 +61,11 @@ def displacement_error(deck):
 
 def differences(plan, deck):
     """Errors, as fractions, of the displacement, and of each seat's mean pressure, slip and press
-    force. The deck is the exported one, but prints its contact stresses too.
+    force, and of each contact's force. The deck is the exported one, but prints its contact stresses too.
     """
     text = deck_text(plan, [])
     printed = "*CONTACT PRINT, FREQUENCY=1000\nCSTR, CELS\n*END STEP"
-    deck.write_text(text.replace("*END STEP", printed, 1))
+    deck.write_text(text.replace("*END STEP", printed))
     tables = run_calculix(deck)
     theirs, ours = tables["displacements", len(plan.steps)][:, 1:], plan.displacement
     errors = {"displacement": [_largest(theirs - ours) / _largest(ours)]}
@@ -74,6 +83,9 @@ def differences(plan, deck):
                 wedge = (step.friction[fit] + abs(seat.slope)) / np.hypot(1, seat.slope)
                 found = _mean_pressure(plan, fit, text, tables, number) * seat.area(None) * wedge
                 errors["press force"].append(abs(found / plan.part.press_forces[fit] - 1))
+    if forces := plan.part.contact_forces:  # one that is open is judged by the largest
+        found, largest = contact_forces(plan, deck), max(forces.values())
+        errors["contact force"] = [abs(found[n] - f) / (f or largest) for n, f in forces.items()]
     return {name: max(values) for name, values in errors.items() if values}
 
 

@@ -47,6 +47,7 @@ class Solution:
     ends: Sequence[State]
     presses: dict[str, Pressed]  # by fit
     shift: Array  # (directions, rows): the rigid slide that puts the joined parts as drawn
+    fitted: State  # when the fits are joined, before any `Clamping`
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,15 +174,17 @@ class LoadPath:
         structure = loaded.assembly.structure
         start = State.unloaded(structure, -loaded.overlap(values), loaded.strengths(values))
         run = Run(loaded, values, increments, start, step_on)
+        fitted = start
         for joining in self.joinings:
             joining.join(run)
+            fitted = run.state if joining.fits else fitted
         still = np.zeros_like(run.state.slid)
         end = replace(
             run.state,
             slid=still,
             sliding=still - np.abs(run.state.closed).sum() / max(still.size, 1),
         )
-        return Solution(values, [loaded], [end], run.presses, _shift(loaded, values, end))
+        return Solution(values, [loaded], [end], run.presses, _shift(loaded, values, end), fitted)
 
 
 def _continued(
@@ -277,6 +280,13 @@ def joined_displacement(solution: Solution) -> Array:
     end = solution.ends[0]
     shifted = replace(end, jumps=end.jumps + solution.shift)
     return _displacement(solution.stages[0], solution.values, shifted)
+
+
+def clamping_displacement(solution: Solution) -> Array:
+    """(nodes, 2): what the contacts add that close after the last fit."""
+    loaded, values = solution.stages[0], solution.values
+    after, before = (_displacement(loaded, values, s) for s in (solution.ends[0], solution.fitted))
+    return after - before
 
 
 def _shift(loaded: LoadedAssembly, values: Array, state: State) -> Array:

@@ -29,11 +29,6 @@ def export_case(
             'method: "prescribed" moves the seats by a formula, and a deck has real contact. Set '
             'method = "coupled" to export the case.'
         )
-    if case.contacts:
-        raise InputError(
-            f"contacts.{next(iter(case.contacts))}: a deck cannot hold contacts on faces, and "
-            "would give other results without them. Export the case without its `contacts`."
-        )
     files.require_writable(path.parent)
     with working_on(case):
         part = Realisation(case, state, worst)
@@ -62,5 +57,6 @@ def export_case(
         "steps": [step.title for step in plan.steps],
         "largest_displacement": float(np.linalg.norm(plan.displacement, axis=1).max()),
         "press_forces": part.press_forces,
+        "contact_forces": part.contact_forces,
     }
     return summary, lines[1:]

@@ -10,15 +10,13 @@ from stochfem.arrays import Array
 from stochfem.case.case import Case, in_state, is_path_dependent
 from stochfem.case.tables import RESULTANTS
 from stochfem.output.export.mesh import DeckMesh
-from stochfem.output.export.placement import (
-    ROUND,
-    Slide,
-)
 from stochfem.output.export.realisation import Realisation
 from stochfem.output.vtu import padded
 from stochfem.structure.loads import unit_forces
 from stochfem.structure.unit_cases import UnitWarmth
 
+Slide = tuple[str, int]  # a fit, and our component along its seat: 1 is axial, and 2 round it
+AXIAL, ROUND = 1, 2
 INCREMENTS = 5  # of a step that leaves a trace: twice as many change it by under 0.1 %
 _ARRAYS = "materials", "strain", "spin", "forces"
 
@@ -37,6 +35,9 @@ class Step:
     increments: int
     slides: dict[Slide, float] = field(default_factory=dict)  # in mm: those that are prescribed
     loose: tuple[str, ...] = ()  # the fits that touch nowhere
+    faces: dict[str, float] = field(default_factory=dict)  # the friction of each contact that acts
+    bearing: Array | None = None  # (rows,): those of faces that carry a force throughout
+    place: Array | None = None  # (nodes, 3): the displacement at which free parts are held
 
     def acts_like(self, other: "Step") -> bool:
         """Whether both have the same heat, loads and materials, and the same supports moved."""
@@ -49,7 +50,7 @@ class Step:
         for count in range(1, self.increments + 1):
             t = count / self.increments
             values = {k: (1 - t) * getattr(before, k) + t * getattr(self, k) for k in _ARRAYS}
-            for key in ("held", "friction"):
+            for key in ("held", "friction", "faces"):
                 old, new = getattr(before, key), getattr(self, key)
                 values[key] = {k: (1 - t) * old.get(k, 0) + t * size for k, size in new.items()}
             yield replace(self, title=f"{self.title}, {t:.0%} of the way", increments=1, **values)
@@ -61,6 +62,8 @@ class Actions:
         # CalculiX gives plane elements a third dimension, so a plate must be thin.
         radii = [seat.rings["hole"].seat for seat in self.model.seats.values()]
         size = min(radii, default=np.ptp(mesh.section, axis=0).min())
+        widths = [face.copies[0].mortar.areas.sum() for face in self.model.faces.values()]
+        size = min([size, *widths])
         self.thickness = min(10.0 ** math.floor(math.log10(size / 20)), 1.0)
 
     def friction(self, state: str, fits: Sequence[str] = ()) -> dict[str, float]:
@@ -68,6 +71,10 @@ class Actions:
         fits = fits or list(self.case.fits)
         given = {fit: self.case.fits[fit].joining and inputs.friction(fit) for fit in fits}
         return {fit: self.part.value(friction) for fit, friction in given.items()}
+
+    def face_friction(self, state: str) -> dict[str, float]:
+        contacts = in_state(self.case, state).contacts
+        return {name: self.part.value(contact.friction) for name, contact in contacts.items()}
 
     def state(self, name: str, friction: dict[str, float]) -> Step:
         part, model, mesh = self.part, self.model, self.mesh
@@ -94,6 +101,7 @@ class Actions:
             held=self._supports(case),
             friction=friction,
             increments=INCREMENTS if is_path_dependent(self.case) else 1,
+            faces=self.face_friction(name),
         )
 
     def _forces(self, case: Case) -> Array:

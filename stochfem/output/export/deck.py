@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from stochfem.arrays import Array
-from stochfem.output.export.actions import Step
+from stochfem.output.export.actions import AXIAL, Step
 from stochfem.output.export.load_steps import LoadSteps
-from stochfem.output.export.placement import AXIAL
+from stochfem.output.export.pairs import Pairs, contact_pairs
 from stochfem.version import __version__
 
 # The penalties, as multiples of E / R. The normal one costs under 0.1 % of the overlap.
@@ -43,6 +43,10 @@ def _equation(terms: Iterable[tuple[int, float]]) -> Iterator[str]:
     yield from (_row(*entries[start : start + 3]) for start in range(0, len(entries), 3))
 
 
+def _friction(pairs: Pairs, friction: float) -> Iterator[str]:
+    yield from ("*FRICTION", _row(max(friction, _NO_FRICTION), _STICK * pairs.stiffness))
+
+
 def deck_text(plan: LoadSteps, heading: Iterable[str]) -> str:
     units = f"Written by stochfem {__version__}, in mm, N, MPa, t and s."
     comments = [line for text in (*heading, units) for line in _comment(text)]
@@ -55,7 +59,7 @@ class _Writer:
     def __init__(self, plan: LoadSteps) -> None:
         self.plan, self.mesh, self.steps = plan, plan.mesh, plan.steps
         self.parts = {name: f"PART{n}" for n, name in enumerate(plan.case.parts, 1)}
-        self.fits = {name: f"FIT{n}" for n, name in enumerate(plan.case.fits, 1)}
+        self.pairs = list(contact_pairs(plan.case, plan.model))
         self.reference = plan.case.operation.reference_temperature
 
     def lines(self) -> Iterator[str]:
@@ -63,8 +67,8 @@ class _Writer:
         yield from self._equations()
         for part in self.parts:
             yield from self._material(part)
-        for fit in self.fits:
-            yield from self._contact(fit)
+        for pairs in self.pairs:
+            yield from self._contact(pairs)
         yield "*INITIAL CONDITIONS, TYPE=TEMPERATURE"
         for part, label in self.parts.items():
             yield _row(f"N{label}", _CLOCK if part in self.plan.tabulated else self.reference)
@@ -78,6 +82,8 @@ class _Writer:
     def _mesh(self) -> Iterator[str]:
         mesh, points = self.mesh, self.plan.points[:, : 3 if self.mesh.slices else 2]
         yield from _comment("Each overlap is drawn into the part with the hole.")
+        if self.plan.case.contacts:
+            yield from _comment("Each gap is drawn into the first surface of its contact pair.")
         yield "*NODE, NSET=NALL"
         yield from (_row(n, *point) for n, point in enumerate(points.round(10).tolist(), 1))
         for block in mesh.blocks:
@@ -174,45 +180,45 @@ class _Writer:
         if not self.plan.model.axisymmetric:
             yield _row(self.plan.actions.thickness)
 
-    def _stiffness(self, fit: str) -> float:
-        """E / R of the softer part, in N/mm³."""
-        rings = self.plan.model.seats[fit].rings.values()
-        return float(f"{min(ring.young / ring.seat for ring in rings):.2g}")
-
-    def _friction(self, fit: str, friction: float) -> Iterator[str]:
-        yield from ("*FRICTION", _row(max(friction, _NO_FRICTION), _STICK * self._stiffness(fit)))
-
-    def _pair(self, fit: str) -> str:
-        """The side of our contact rows, which is the finer one, is the dependent surface."""
-        [side] = self.plan.model.seats[fit].contacts
-        names = [f"{self.fits[fit]}HOLE", f"{self.fits[fit]}SHAFT"]
-        return _row(*(names if side == "hole" else names[::-1]))
-
-    def _contact(self, fit: str) -> Iterator[str]:
-        label = self.fits[fit]
-        yield from _comment(f"fits.{fit}")
-        for side, surface in self.plan.model.seats[fit].sides.items():
-            yield f"*SURFACE, NAME={label}{side.upper()}"
-            yield from (f"{element + 1}, S{n}" for element, n in self.mesh.faces(surface.edges))
-        yield f"*SURFACE INTERACTION, NAME={label}"
+    def _contact(self, pairs: Pairs) -> Iterator[str]:
+        yield from _comment(f"{pairs.table}.{pairs.name}")
+        for label, edges in pairs.surfaces.items():
+            yield f"*SURFACE, NAME={label}"
+            yield from (f"{element + 1}, S{n}" for element, n in self.mesh.faces(edges))
+        yield f"*SURFACE INTERACTION, NAME={pairs.label}"
         yield "*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=LINEAR"
-        yield _row(_NORMAL * self._stiffness(fit))
-        if self.plan.case.fits[fit].joining:
-            yield from self._friction(fit, 0.0)
-        yield from (f"*CONTACT PAIR, INTERACTION={label}, TYPE=SURFACE TO SURFACE", self._pair(fit))
+        yield _row(_NORMAL * pairs.stiffness)
+        if any(map(pairs.friction, self.steps)):
+            yield from _friction(pairs, 0.0)
+        for pair in pairs.labels:
+            yield f"*CONTACT PAIR, INTERACTION={pairs.label}, TYPE=SURFACE TO SURFACE"
+            yield _row(*pair)
+
+    def _printed_forces(self) -> Iterator[str]:
+        """Of the first copy of each contact, with our own force for the piece that the deck is."""
+        plan = self.plan
+        for pairs in (pairs for pairs in self.pairs if pairs.table == "contacts"):
+            force = plan.part.contact_forces[pairs.name]
+            yield from _comment(
+                f"contacts.{pairs.name}: we find a normal force of {force:.6g} N. CalculiX prints "
+                f"that on its piece of the model, which should be {force * plan.share:.6g} N."
+            )
+            side, mate = pairs.labels[0]
+            yield from (f"*CONTACT PRINT, SLAVE={side}, MASTER={mate}, FREQUENCY=1000", "CFN")
 
     def _step(self, number: int) -> Iterator[str]:
         step, before = self.steps[number], self.steps[number - 1] if number else None
         yield from _comment(f"Step {number + 1}: {step.title}")
         increment = 1 / step.increments
         yield from ("*STEP, INC=1000", "*STATIC", _row(increment, 1.0, 1e-5, increment))
-        for fit, label in self.fits.items():
-            if (fit in step.friction) != (before is None or fit in before.friction):
-                change = "ADD" if fit in step.friction else "REMOVE"
-                yield from (f"*MODEL CHANGE, TYPE=CONTACT PAIR, {change}", self._pair(fit))
-            if step.friction.get(fit, 0) != (before.friction.get(fit, 0) if before else 0):
-                yield f"*CHANGE FRICTION, INTERACTION={label}"
-                yield from self._friction(fit, step.friction[fit])
+        for pairs in self.pairs:
+            friction, earlier = pairs.friction(step), pairs.friction(before) if before else 0.0
+            for pair in pairs.labels if (friction is None) != (earlier is None) else ():
+                change = "REMOVE" if friction is None else "ADD"
+                yield from (f"*MODEL CHANGE, TYPE=CONTACT PAIR, {change}", _row(*pair))
+            if (friction or 0) != (earlier or 0):
+                yield f"*CHANGE FRICTION, INTERACTION={pairs.label}"
+                yield from _friction(pairs, friction or 0.0)
         yield "*BOUNDARY, OP=NEW"
         for dof, size in sorted(step.held.items()):
             yield _row(dof // 3 + 1, dof % 3 + 1, dof % 3 + 1, float(size))
@@ -223,7 +229,8 @@ class _Writer:
         if step is self.steps[-1]:
             yield from ("*NODE PRINT, NSET=NALL, GLOBAL=YES, FREQUENCY=1000", "U")
             yield from ("*NODE FILE, FREQUENCY=1000", "U", "*EL FILE, FREQUENCY=1000", "S")
-            yield from ("*CONTACT FILE, FREQUENCY=1000", "CSTRESS") * bool(self.fits)
+            yield from ("*CONTACT FILE, FREQUENCY=1000", "CSTRESS") * bool(self.pairs)
+            yield from self._printed_forces()
         yield "*END STEP"
 
     def _loads(self, step: Step, before: Step) -> Iterator[str]:

@@ -10,11 +10,7 @@ from stochfem.case.assembly import joined_to
 from stochfem.case.case import plastic_parts
 from stochfem.case.states import ASSEMBLED
 from stochfem.fem.elements.faces import face
-from stochfem.output.export.actions import INCREMENTS, Actions, Step
-from stochfem.output.export.placement import (
-    AXIAL,
-    Slide,
-)
+from stochfem.output.export.actions import AXIAL, INCREMENTS, Actions, Slide, Step
 
 _TOUCH = 0.99  # of the growth that clears the shaft: the contact starts closed
 _CLOSING, _MOST_INCREMENTS = 0.015, 20  # of the cooling, in an increment in which points close
@@ -33,6 +29,7 @@ def joining_steps(
     acting = actions.friction(ASSEMBLED, group) if against else dict.fromkeys(group, 0.0)
     joined = replace(rest, title=f"Joining {', '.join(group)}", friction=rest.friction | acting)
     traces = plastic_parts(case) or any(joined.friction.values())
+    joined = replace(joined, faces=dict.fromkeys(actions.part.closed_with(fit), 0.0))
     joined = replace(joined, slides=slides, increments=INCREMENTS if traces else 1)
     pressed = bool(table.cone) or table.joining == "pressed"
     before = [case.fits[name] for name in rest.friction]

@@ -10,23 +10,19 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.case.case import in_state, is_path_dependent, joining_order
 from stochfem.case.states import ASSEMBLED
-from stochfem.output.export.actions import Actions, Step
+from stochfem.output.export.actions import AXIAL, ROUND, Actions, Step
+from stochfem.output.export.free_parts import Pose, guided
+from stochfem.output.export.gaps import with_gaps
 from stochfem.output.export.joining import joining_steps
 from stochfem.output.export.mesh import DeckMesh
-from stochfem.output.export.placement import (
-    AXIAL,
-    ROUND,
-    RigidMotions,
-    on_side,
-    slide_row,
-    with_overlaps,
-)
+from stochfem.output.export.placement import RigidMotions, on_side, slide_row, with_overlaps
 from stochfem.output.export.realisation import Realisation
 from stochfem.output.vtu import padded
 from stochfem.propagation.response import Response
 from stochfem.quantities.simulation import realised_fields
 
 _SLICE = np.radians(5)  # of a model that is only twisted: its one element is all but exact
+_AXISYMMETRIC = np.radians(2)
 _ROUND_A_TURN, _ROUND_A_LOBE = 12, 6  # quadratic elements, for an error of about 0.2 %
 
 
@@ -40,6 +36,9 @@ class LoadSteps:
         self.actions = Actions(part, mesh)
         self._final, final = self._solution(part.response)
         fields, joined = self._solution(part.joined)
+        if self.case.contacts:
+            fields["displacement"] -= padded(part.clamping())
+            joined = mesh.components(mesh.at_nodes(fields["displacement"]))
         directions = [AXIAL] * self.model.axisymmetric + [ROUND] * (not self.model.axisymmetric)
         self.slides, pressure = {}, fields["contact_pressure"].mean(axis=0)
         for group in joining_order(self.case):
@@ -50,16 +49,25 @@ class LoadSteps:
                 seats = together if leads and self.model.axisymmetric else [fit]
                 self.slides[fit, direction] = slide_row(mesh, seats, direction, pressure)
         self._joined_at = {slide: (row @ joined.ravel())[0] for slide, row in self.slides.items()}
-        slid = np.reshape([(row @ final.ravel())[0] for row in self.slides.values()], (-1, 1))
-        self._ours = np.vstack([final, slid * [1, 0, 0]])
+        self._ours = self._with_slides(final)
         self.displacement = np.vstack([mesh.cartesian(final), self._ours[len(final) :]])
         cones = [fit for fit, seat in self.model.seats.items() if seat.slope]
-        points = mesh.points(with_overlaps(part, mesh, {f: self._excess(f, fields) for f in cones}))
+        shifts = with_overlaps(part, mesh, {fit: self._excess(fit, fields) for fit in cones})
+        points = mesh.points(
+            with_gaps(mesh, shifts, part.clearance()) if self.case.contacts else shifts
+        )
         beside = [points[row.indices[0] // 3] for row in self.slides.values()]
         self.points = np.vstack([points, *beside])
         self._motions = RigidMotions(mesh)
         *before, last = self._steps()
         self.steps = [*map(self._held_still, before), self._held_still(last, self._ours)]
+
+    @property
+    def share(self) -> float:
+        """The fraction of the parts that CalculiX models. Its axisymmetric model is a sector."""
+        if self.model.axisymmetric:
+            return (self.mesh.span or _AXISYMMETRIC) / (2 * np.pi)
+        return self.actions.thickness / (self.case.thickness or 1)
 
     def _revolution(self) -> tuple[int, float, bool]:
         """The elements round the axis, the least angle that they must cover, and whether that is
@@ -80,6 +88,15 @@ class LoadSteps:
         """Our fields, and the displacement (nodes, 3) in the deck's components."""
         [fields] = realised_fields(response, self.part.values[None], self.mesh.angles)
         return fields, self.mesh.components(self.mesh.at_nodes(fields["displacement"]))
+
+    def _with_slides(self, displacement: Array) -> Array:
+        slid = [(row @ displacement.ravel())[0] for row in self.slides.values()]
+        return np.vstack([displacement, np.reshape(slid, (-1, 1)) * [1, 0, 0]])
+
+    def _pose(self, state: str) -> Pose:
+        last = [state] == self.part.path[-1:]
+        response = self.part.response if last else self.part.response_in(state)
+        return Pose(self._solution(response)[1], *self.part.at_faces(response))
 
     def _excess(self, fit: str, joined: dict[str, Array]) -> float:
         """By how much, in mm, a cone's overlap exceeds that which is to be drawn.
@@ -110,7 +127,7 @@ class LoadSteps:
             replace(actions.state(name, actions.friction(name)), loose=part.loose_fits(name))
             for name in part.path or [ASSEMBLED]
         ]
-        rest, uneven = actions.state(ASSEMBLED, {}), set()
+        rest, uneven = replace(actions.state(ASSEMBLED, {}), faces={}), set()
         if not is_path_dependent(case):
             rest = replace(rest, materials=states[-1].materials)
         for index, (name, nodes) in enumerate(self.model.nodes.items()):
@@ -123,42 +140,63 @@ class LoadSteps:
         for group in groups:
             slides = {slide: size for slide, size in self._joined_at.items() if slide[0] in group}
             yield from (steps := joining_steps(actions, group, rest, slides))
-            before = rest = replace(
-                rest, friction=rest.friction | actions.friction(ASSEMBLED, group)
-            )
+            friction = rest.friction | actions.friction(ASSEMBLED, group)
+            before = rest = replace(rest, friction=friction, faces=steps[-1].faces)
             cone = part.cone(group[0])
             if cone and cone.clamped and group is groups[-1]:  # a nut takes over
+                if len(rest.faces) < len(case.contacts):
+                    break
                 before = states[0]
                 yield replace(before, title="A load takes over from the press", slides=slides)
             elif steps[-1].forces.any():
                 yield replace(rest, title="The press lets go", held=steps[-1].held, slides=slides)
                 # CalculiX drops a reaction at once, and would extrapolate that to a next increment.
                 yield replace(rest, title="Off the press", slides=slides, increments=1)
-        for state in states:
+        if case.contacts:
+            pose = self._pose(ASSEMBLED)
+            if len(rest.faces) < len(case.contacts):
+                yield from self._clamping(rest, pose)
+            if before is rest:
+                before = replace(rest, faces=actions.face_friction(ASSEMBLED))
+        for name, state in zip(part.path or [ASSEMBLED], states):
             free = {*before.loose, *state.loose}
             state = replace(
                 state, slides={s: x for s, x in self._joined_at.items() if s[0] in free}
             )
             # CalculiX changes friction at once, and a table holds one uneven field for each step.
-            if state.friction != before.friction or uneven & self.tabulated:
-                yield from state.in_pieces(before)
+            changes = (state.friction, state.faces) != (before.friction, before.faces)
+            if changes or uneven & self.tabulated:
+                steps = list(state.in_pieces(before))
             else:
-                yield replace(state, increments=1) if state.acts_like(before) else state
+                steps = [replace(state, increments=1) if state.acts_like(before) else state]
+            if case.contacts:
+                start, pose = pose, self._pose(name)
+                steps = list(guided(self._motions, before, steps, start, pose))
+            yield from steps
             before = state
+
+    def _clamping(self, rest: Step, pose: Pose) -> Iterator[Step]:
+        """The remaining contacts close. After its first step, CalculiX closes an overlap
+        at once.
+        """
+        faces, count = (
+            dict.fromkeys(self.case.contacts, 0.0),
+            1 if self.case.fits else rest.increments,
+        )
+        step = replace(rest, title="The contacts close", faces=faces, increments=count)
+        touching = Pose(pose.displacement, 0 * pose.gaps, np.zeros_like(pose.bearing))
+        yield from guided(self._motions, rest, [step], touching, pose)
 
     def _held_still(self, step: Step, ours: Array | None = None) -> Step:
         """The step with a hold on each free rigid motion. In the last step, that puts each part
         where `ours` has it. Before, it lets a warm part grow about its seat.
         """
-        mesh, sliding = self.mesh, {fit for fit, _ in step.slides}
-        closed = [
-            self._motions.across(fit, friction > 0 and fit not in sliding)
-            for fit, friction in step.friction.items()
-            if fit not in step.loose
-        ]
+        mesh, closed = self.mesh, self._motions.closed(step)
         rows = dict(sorted(self.slides.items(), key=lambda item: item[0] not in step.slides))
         slides, dofs = self._motions.holds(step.held, closed, rows)
-        if ours is None:
+        if step.place is not None:
+            ours = self._with_slides(step.place)
+        elif ours is None:
             centres = [self.model.seats[fit].mortar.side.centre for fit, _ in step.slides]
             centre = centres[0] if centres and not self.model.axisymmetric else 0
             grown = padded(step.strain[:, None] * (mesh.section - centre))

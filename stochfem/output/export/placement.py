@@ -1,6 +1,7 @@
 """Where a deck's parts stand: the overlap drawn into them, and holds on their free rigid motion."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -9,14 +10,14 @@ from scipy.spatial import KDTree
 from stochfem.arrays import Array, Sparse
 from stochfem.fem.elements.faces import interpolation
 from stochfem.mesh.elements import edge_basis, edge_quadrature
+from stochfem.output.export.actions import Slide, Step
 from stochfem.output.export.mesh import DeckMesh
 from stochfem.output.export.realisation import Realisation
 from stochfem.output.vtu import padded
 from stochfem.progress import log
+from stochfem.structure.faces import sides_of
 from stochfem.structure.seats import Seat
 
-Slide = tuple[str, int]  # a fit, and our component along its seat: 1 is axial, and 2 round it
-AXIAL, ROUND = 1, 2
 _FACETED = 0.05  # of the overlap: with a larger sag, the displacement is 1 to 2 % off
 _ON_OUTLINE = 0.1  # the weight of such a node, when holds are chosen
 _FREE = 1e-6  # of a rigid motion: round-off and a mesh's digits resist it less
@@ -134,6 +135,8 @@ class RigidMotions:
         ]
         weights = np.where(np.isin(mesh.node, np.vstack(outline)), _ON_OUTLINE, 1.0)
         seated = [face.edges for seat in model.seats.values() for face in seat.sides.values()]
+        copies = [copy for face in model.faces.values() for copy in face.copies]
+        seated += [side.edges for copy in copies for side in sides_of(copy)]
         taken = np.isin(mesh.node, np.concatenate([[], *map(np.ravel, seated)]))
         taken |= mesh.is_sector & (mesh.layer > 0) | mesh.on_axis[mesh.node]
         self._weights = np.repeat(weights * ~taken, 3)
@@ -160,16 +163,56 @@ class RigidMotions:
             else np.einsum("nc,ncm->nm", normals, rows[:, :2])
         )
 
+    @cached_property
+    def at_faces(self) -> tuple[Array, Array]:
+        """For each of the deck's nodes that carries a face's row: that row, and its jumps (3,
+        motions). The first is the normal one.
+        """
+        mesh, rows, jumps = self._mesh, [], []
+        for face in mesh.model.faces.values():
+            first = face.first_row
+            for copy in face.copies:
+                nodes = np.flatnonzero(np.isin(mesh.node, copy.mortar.nodes))
+                own = np.searchsorted(copy.mortar.nodes, mesh.node[nodes])
+                side, mate = (
+                    self._of(nodes, np.full(len(nodes), self._body[side.edges[0, 2]]))
+                    for side in sides_of(copy)
+                )
+                frames = mesh.components(copy.frames(copy.mortar.positions[own]))
+                jumps.append(np.einsum("dnc,ncm->ndm", frames, side - mate))
+                rows.append(first + own)
+                first += len(copy.mortar.nodes)
+        return np.concatenate(rows), np.vstack(jumps)
+
+    def closed(self, step: Step) -> list[Array]:
+        """The rows that a step's seats and faces hold at zero."""
+        sliding = {fit for fit, _ in step.slides}
+        closed = [
+            self.across(fit, friction > 0 and fit not in sliding)
+            for fit, friction in step.friction.items()
+            if fit not in step.loose
+        ]
+        if step.bearing is None:
+            return closed
+        for name, friction in step.faces.items():
+            (rows, jumps), own = self.at_faces, self._mesh.model.faces[name].rows
+            bears = step.bearing[rows] & (own.start <= rows) & (rows < own.stop)
+            closed.append(jumps[bears, : 3 if friction else 1].reshape(-1, jumps.shape[2]))
+        return closed
+
+    def free(self, held: Iterable[int], closed: Sequence[Array]) -> Array:
+        """The mixes (motions, free ones) that neither the `held` DOFs nor `closed` rows resist."""
+        rows = np.vstack([self.columns[list(held)], *closed, 0 * self.columns[:1]])
+        _, resistance, directions = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+        return directions[np.count_nonzero(resistance > _FREE) :].T
+
     def holds(
         self, held: Iterable[int], closed: Sequence[Array], slides: dict[Slide, Sparse]
     ) -> tuple[list[Slide], Array]:
         """As many of the slides, and then of the DOFs, as stop each motion that is left free by
         the `held` DOFs and the `closed` seats. They are statically determinate.
         """
-        rows = np.vstack([self.columns[list(held)], *closed, 0 * self.columns[:1]])
-        square = np.linalg.qr(rows, mode="r")
-        _, resistance, directions = np.linalg.svd(square)
-        free, chosen = directions[np.count_nonzero(resistance > _FREE) :].T, []
+        free, chosen = self.free(held, closed), []
         for slide, row in slides.items():
             if np.abs(work := row @ self.columns @ free).max(initial=0) > _FREE**0.5:
                 free = free @ linalg.null_space(work)

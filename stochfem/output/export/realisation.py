@@ -9,7 +9,10 @@ from stochfem.arrays import Array
 from stochfem.case.case import Case, friction_fits, in_state, is_path_dependent, shape_dimensions
 from stochfem.case.states import ASSEMBLED, WRITTEN
 from stochfem.errors import InputError, suggest
+from stochfem.propagation.interpolated import InterpolatedResponse
+from stochfem.propagation.load_path import Solution, clamping_displacement
 from stochfem.propagation.response import Cone, Response
+from stochfem.propagation.surrogate import Surrogate
 from stochfem.propagation.unit_sizes import axial_heights
 from stochfem.quantities.operating_state import OperatingState
 from stochfem.stats.quantity import Quantity
@@ -18,6 +21,8 @@ from stochfem.stats.worst_case import worst_case
 from stochfem.structure.model_cache import ModelCache
 from stochfem.verdict.requirements import FailureMode
 from stochfem.verdict.verdict import Verdict
+
+_BEARS = 1e-3  # of a face's largest pressure: less is what the interpolation leaves at a gap
 
 
 class Realisation:
@@ -40,7 +45,7 @@ class Realisation:
             self.values = ends[0 if event.sign > 0 else 1]
             self.decided_by = {"requirement": name, "mode": failure.mode.value}
         self.path = self._path()
-        self.response = self._response(self.state)
+        self.response = self.response_in(self.state)
         shape = {name: self.value(name) for name in shape_dimensions(self.case)}
         self.model = self.response.model.reshaped(shape) if shape else self.response.model
 
@@ -71,7 +76,7 @@ class Realisation:
             return []
         return list(history[: list(self._verdict.states.for_strength).index(self.state)])
 
-    def _response(self, state: str) -> Response:
+    def response_in(self, state: str) -> Response:
         states = self._verdict.states
         found = states.in_service.get(state) or states.for_strength.get(state)
         earlier = list(states.in_service.values())
@@ -86,9 +91,47 @@ class Realisation:
         """
         cones = filter(None, map(self.cone, self.case.fits))
         springs = any(self.result(cone.locking) < 0 for cone in cones)
-        if springs or not friction_fits(self.case):
+        if springs or not (friction_fits(self.case) or self.case.contacts):
             return self.response
-        return self._response(ASSEMBLED)
+        return self.response_in(ASSEMBLED)
+
+    @cached_property
+    def _assembling(self) -> Surrogate:
+        assert isinstance(self.joined, InterpolatedResponse)
+        return self.joined.surrogate
+
+    @cached_property
+    def _assembled(self) -> Solution:
+        return self._assembling.path.solve(self.values, self._assembling.increments)
+
+    def closed_with(self, fit: str) -> list[str]:
+        """The contacts that act while a fit is joined."""
+        joinings = self._assembling.path.joinings if self.case.contacts else []
+        return [name for joining in joinings if fit in joining.fits for name in joining.closed]
+
+    def clamping(self) -> Array:
+        """The displacement (our nodes, 2) that is due to the contacts that close after all fits."""
+        return clamping_displacement(self._assembled)
+
+    def clearance(self) -> Array:
+        """The gap (rows,) in mm between the faces of the unloaded parts."""
+        return np.asarray(self._assembled.stages[0].clearance(self.values))
+
+    def at_faces(self, response: Response) -> tuple[Array, Array]:
+        """The gap (rows,) in mm, and whether each row is on a face and carries a force."""
+        surface, values = response.surface(), self.values[None]
+        assert surface is not None
+        pressures = surface.pressure(values)[0].max(axis=0)
+        bearing = np.zeros(len(pressures), bool)
+        for name, face in self.model.faces.items():
+            if self.result(response.face(name).signed) > 0:
+                bearing[face.rows] = pressures[face.rows] > _BEARS * pressures[face.rows].max()
+        return surface.gap(values)[0].min(axis=0), bearing
+
+    @cached_property
+    def contact_forces(self) -> dict[str, float]:
+        """In N, of one copy of each contact. A plane model with no thickness is 1 mm thick."""
+        return {name: self.result(self.response.face(name).force) for name in self.case.contacts}
 
     def cone(self, fit: str) -> Cone | None:
         friction = self.response.seat(fit).friction
@@ -103,7 +146,7 @@ class Realisation:
 
     def loose_fits(self, state: str) -> tuple[str, ...]:
         """Those that touch nowhere in a state. A part that finds no equilibrium is refused."""
-        response = self._response(state)
+        response = self.response_in(state)
         seats = {fit: response.seat(fit) for fit in self.case.fits}
         for fit, seat in seats.items():
             if (cone := self.cone(fit)) and not cone.clamped and self.result(cone.locking) < 0:
@@ -116,6 +159,13 @@ class Realisation:
                     f"fits.{fit}: this part's seat cannot hold its loads in the state '{state}', "
                     "so a deck would find no equilibrium. Use --part mean or --state assembled, "
                     "or lower the loads."
+                )
+        for name in self.case.contacts:
+            if (reserve := response.face(name).reserve) and self.result(reserve) < 0:
+                raise InputError(
+                    f"contacts.{name}: this part slips or lifts off under its loads in the state "
+                    f"'{state}', so a deck would find no equilibrium. Use --part mean or --state "
+                    "assembled, or lower the loads."
                 )
         return tuple(fit for fit, seat in seats.items() if self.result(seat.mean) <= 0)
 
