@@ -27,7 +27,8 @@ def refuse_slipping(joint: Joint) -> None:
         raise InputError(
             f"fits.{joint.name}: the seat of the mean part cannot hold its loads, and slips as a "
             f"whole: friction holds {friction.holds(mean)[0]:.0%} of them. Lower the loads, or "
-            "raise the interference or the friction."
+            "raise the interference or the friction. A shoulder or a key carries load only if "
+            "`contacts` names its face."
         )
 
 
@@ -39,6 +40,11 @@ def friction_notes(response: Response, joint: Joint) -> Iterator[str]:
             f"fits.{name}: '{fit.friction}' is {inputs.friction(name):g}, DIN 7190's value for "
             "steel on steel. It lies on the safe side for slip and is no mean, so real forces to "
             "press, and the shear that joining locks in, are larger."
+        )
+    if fit.given("torque", "axial_force") and response.model.faces:
+        yield (
+            f"fits.{name}: its `torque` and `axial_force` count against friction alone, that of "
+            "clamped faces included. For a shoulder or a key to carry them, give them as `loads`."
         )
     if fit.joining and not response.model.axisymmetric:
         yield f"fits.{name}: a plane model has friction round the seat, and none along the axis."
@@ -92,8 +98,8 @@ def _about_cone(response: Response, joint: ConeJoint) -> Iterator[Diagnostic]:
         if travel > cone.clearance:
             yield Diagnostic(
                 f"fits.{joint.name}: the hub travels up to {travel:.3g} mm, and is drawn "
-                f"{cone.clearance:.3g} mm from a shoulder or the floor of a bore. Contact there is "
-                "not solved: if it strikes, the cone has less pressure than is given here.",
+                f"{cone.clearance:.3g} mm from a shoulder or the floor of a bore. If it strikes, "
+                "the cone has less pressure than is given here. Name that face in `contacts`.",
                 Kind.WRONG_MODEL,
             )
 

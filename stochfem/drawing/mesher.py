@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from stochfem import caps
 from stochfem.arrays import Array
+from stochfem.drawing.copies import split_at
 from stochfem.drawing.region import Region
 from stochfem.drawing.sectors import Sectors
 from stochfem.drawing.sizing import (
@@ -23,6 +24,7 @@ from stochfem.drawing.sizing import (
 )
 from stochfem.errors import InputError
 from stochfem.mesh.cleanup import quadratic
+from stochfem.mesh.grading import Grading
 from stochfem.mesh.mesh import Mesh, show
 from stochfem.mesh.outline import as_points
 from stochfem.mesh.pattern import Pattern
@@ -31,6 +33,7 @@ _SIXTY = np.exp(1j * np.pi / 3)  # a rotation by 60°
 _COARSEST = 1.3  # of the wanted size: a lattice that is coarser is halved
 _MIN_SPACING = 0.65  # of the wanted size: a point that is nearer to an earlier one is left out
 _MIN_QUALITY = 0.2  # min det J / mean det J: with less, a cell's curved edge bulges too far
+_ON_CURVE = 1e-5  # of the part's size
 _TRIES = 8  # each halves the cell size where the previous one failed
 _SAME = 1e-7  # of the part's size: coordinates that differ less are equal
 
@@ -41,17 +44,28 @@ def mesh_region(
     seats: Sequence[SeatHint] = (),
     element_size: float | None = None,
     pattern: Pattern | None = None,
+    grading: Grading | None = None,
 ) -> Mesh:
     """Mesh a region, with nodes on the exact curves. Each named curve becomes a boundary.
 
     As far as the region repeats with the `pattern`, so does its mesh.
     """
+    if grading and len(grading.nodes):
+        slack = _ON_CURVE * region.size
+        loops = (
+            [p for c in loop for p in split_at(c, grading.nodes, slack)] for loop in region.loops
+        )
+        region = Region(tuple(loops))
     sectors = Sectors.of(cut_at_seats(region, seats), pattern)
     region = sectors.region
     if element_size:
         _require_cells(region.area / (0.4 * element_size**2))
     field = size_field(region, axisymmetric, seats, element_size)
     largest = element_size or float(field.sizes.max())
+    if grading:
+        field = SizeField(
+            np.append(field.points, grading.points), np.append(field.sizes, grading.sizes)
+        )
     for _ in range(_TRIES):
         sizes = sectors.finest(field)
         edges = sectors.alike(outline_edges(region, sizes))

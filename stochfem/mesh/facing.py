@@ -12,7 +12,7 @@ from stochfem.mesh.mesh import Mesh, components
 from stochfem.mesh.outline import Outline, as_points
 
 REACH = 1.0  # mm: the widest gap between faces that count as facing each other
-_SUNK = 0.1  # mm: the deepest overlap that does
+SUNK = 0.1  # mm: the deepest overlap that does
 _OPPOSED = np.cos(np.radians(31))  # a chamfer of 45° faces neither of its neighbours' mates
 _SLIVER = 1e-3  # of the shorter edge: edges that share less only meet in a point
 _ROUND_OFF = 1e-6  # of the mesh's size
@@ -62,7 +62,7 @@ def facing(
     clear = np.ones(len(first), bool)
     for mesh in obstacles if len(first) else ():
         clear &= locate(mesh, as_points((points + across / 2).mean(axis=1)))[0] < 0
-    clear |= np.abs(across).max(axis=1, initial=0) < _SUNK
+    clear |= np.abs(across).max(axis=1, initial=0) < SUNK
     first, second, points, across = first[clear], second[clear], points[clear], across[clear]
     gaps = (across * 1j / _unit(outlines[0], first)[:, None]).real
     found = []
@@ -112,7 +112,7 @@ def _opposite(
     gaps = -theirs.imag[:, :1] - slopes * (shared - theirs.real[:, :1])
     shortest = np.minimum(a.lengths[first], b.lengths[second])
     sag = (np.abs(a.bends) * a.lengths)[first] / 8 + (np.abs(b.bends) * b.lengths)[second] / 8
-    fits = (np.diff(shared)[:, 0] > _SLIVER * shortest) & (gaps.max(axis=1) > -_SUNK - sag)
+    fits = (np.diff(shared)[:, 0] > _SLIVER * shortest) & (gaps.max(axis=1) > -SUNK - sag)
     fits &= gaps.min(axis=1) < REACH + round_off
     return kept[fits], (origin + along * shared)[fits], (-1j * along * gaps)[fits]
 

@@ -11,6 +11,7 @@ from stochfem import caps
 from stochfem.arrays import Array
 from stochfem.errors import InputError
 from stochfem.mesh.cleanup import quadratic
+from stochfem.mesh.grading import Grading
 from stochfem.mesh.mesh import Mesh
 
 Interval = tuple[float, float]
@@ -117,6 +118,7 @@ def stepped(
     lobes: Mapping[int, float],
     element_size: float | None = None,
     longest: Sequence[tuple[Interval, float]] = (),
+    grading: Grading | None = None,
 ) -> Mesh:
     """Mesh a union of rectangles, each given by its diameters and its z range.
 
@@ -131,9 +133,12 @@ def stepped(
         for span in spans
         for z in span
     ]
+    grading = grading or Grading.joined()
     lines = [
-        _distinct(boxes[:, :2].ravel()),
-        _distinct(np.append(boxes[:, 2:], [z for _, z, _ in ends])),
+        _distinct(np.append(boxes[:, :2], grading.nodes.real.round(9))),
+        _distinct(
+            np.append(boxes[:, 2:], [*(z for _, z, _ in ends), *grading.nodes.imag.round(9)])
+        ),
     ]
     around = np.pad(_inside(boxes, *lines), 1).astype(int)
     touching = around[1:, 1:] + around[:-1, 1:] + around[1:, :-1] + around[:-1, :-1]
@@ -144,6 +149,7 @@ def stepped(
         (lines[0][i], lines[1][j], thinnest / 40) for i, j in zip(*np.nonzero(touching == 3))
     ]
     corners += [(radius, z, min(length, radius, 4 * thinnest) / 100) for radius, z, length in ends]
+    corners += zip(grading.points.real, grading.points.imag, grading.sizes)
     lobed = [(radius, 0.5 * lobe_size(radius, lobes)) for radius, _ in seats]
     bore, rim = lines[0][[0, -1]]
 

@@ -9,7 +9,9 @@ from stochfem.case.case import Case
 from stochfem.case.contacts import Contact
 from stochfem.errors import InputError, located
 from stochfem.mesh.circles import Arc
+from stochfem.mesh.contour import Contour
 from stochfem.mesh.facing import REACH, Facing, facing
+from stochfem.mesh.grading import Grading, gradings
 from stochfem.mesh.mesh import show_point
 from stochfem.structure.places import Shape
 
@@ -51,6 +53,18 @@ def named_faces(case: Case, shapes: Shapes, seats: SeatArcs) -> dict[str, list[F
                         "Remove one, or give each its `at`. A contact repeats with its parts."
                     )
     return found
+
+
+def contact_gradings(case: Case, shapes: Shapes, seats: SeatArcs) -> dict[str, Grading]:
+    """Return the cell sizes that each part's contacts need."""
+    by_part: dict[str, list[Grading]] = {}
+    for name, copies in named_faces(case, shapes, seats).items():
+        parts = case.contacts[name].between
+        for face in copies:
+            nodes = (shapes[p].mesh.points[edges] @ [1, 1j] for p, edges in zip(parts, face.edges))
+            for part, grading in zip(parts, gradings(*map(Contour, nodes))):
+                by_part.setdefault(part, []).append(grading)
+    return {part: Grading.joined(pieces) for part, pieces in by_part.items()}
 
 
 def _shown(face: Facing) -> str:

@@ -17,7 +17,7 @@ from stochfem.mesh.contour import Contour
 from stochfem.mesh.cylinders import radii
 from stochfem.mesh.facing import Facing
 from stochfem.structure.face_search import named_faces
-from stochfem.structure.geometry import Geometry
+from stochfem.structure.geometry import Geometry, spans
 from stochfem.structure.seats import Seat
 
 _AS_DRAWN = 3e-6  # of the model's size: faces that are nearer everywhere are drawn touching
@@ -66,6 +66,19 @@ class Face:
         depth = (thickness or 1.0) if self.copies[0].mortar.side.plane else 2 * np.pi
         return float(depth * self.areas.sum() / len(self.copies))
 
+    def stretches(self, part: str) -> list[Array]:
+        """Return the two ends (2,) x + iy of each copy on a part, in its outline's direction."""
+        found = []
+        for side, mate in map(sides_of, self.copies):
+            ends = spans(common(side, mate))
+            if side.periodic and np.isclose(np.ptp(ends), 2 * np.pi):  # it runs through position 0
+                ends = np.vstack([[ends[-1, 0], ends[0, 1]], ends[1:-1]])[: len(ends) - 1]
+            for points in (side.places(pair) @ [1, 1j] for pair in ends):
+                if part != self.parts[0]:
+                    points = Contour(mate.points[mate.edges] @ [1, 1j]).snapped(points[::-1])
+                found.append(points)
+        return found
+
     def seating(self, seat: Seat) -> Array:
         """Return by how much (rows,) a radial overlap of 1 mm at a seat narrows the gap.
 
@@ -108,17 +121,24 @@ def _sides(points: Array, edges: Array, mate: Array, plane: bool) -> tuple[FaceS
 
 
 class FaceBuilder:
-    """Makes the rows of faces. No corner node gets a row that a seat or an earlier face binds."""
+    """Makes the rows of faces. No corner node gets a row that a seat or an earlier face binds.
+
+    Rows that are not `solved`, but only looked at, may lie on supports.
+    """
 
     def __init__(
-        self, geometry: Geometry, nodes: Mapping[str, slice], seats: Mapping[str, Seat]
+        self,
+        geometry: Geometry,
+        nodes: Mapping[str, slice],
+        seats: Mapping[str, Seat],
+        solved: bool = True,
     ) -> None:
         self._nodes, shapes = nodes, geometry.shapes.values()
         self._points = np.vstack([shape.mesh.points for shape in shapes])
         self._plane = not any(shape.axisymmetric for shape in shapes)
         self._round_off = _AS_DRAWN * np.ptp(self._points, axis=0).max()
         self._supported = np.zeros(self._points.shape, bool)
-        for hold in geometry.holds:
+        for hold in geometry.holds if solved else ():
             self._supported[nodes[hold.part]][hold.nodes, hold.component] = True
         self._bound = np.zeros(len(self._points), bool)
         if not self._plane:  # a node on the axis has no area

@@ -1,6 +1,6 @@
 """The mesh of every part, with its seats found and put on their true circles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,13 +18,15 @@ from stochfem.mesh.circles import CYLINDER, Arc, find_arcs, is_straight, round_t
 from stochfem.mesh.cones import find_cone
 from stochfem.mesh.copies import side_by_side
 from stochfem.mesh.cylinders import SAME, find_seat, missed_edges, radii
-from stochfem.mesh.locate import locate
+from stochfem.mesh.grading import Grading
 from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.mesh.pattern import Pattern
 from stochfem.mesh.refine import refine
 from stochfem.mesh.shapes import Interval, lobe_size, ring, stepped
 from stochfem.progress import stage
 from stochfem.structure import departure
+from stochfem.structure.clashes import clashes
+from stochfem.structure.face_search import contact_gradings
 from stochfem.structure.mesh_files import file_meshes, file_regions, half_section
 from stochfem.structure.places import ORIGIN, Shape
 from stochfem.structure.repeats import (
@@ -42,9 +44,7 @@ Spectra = Mapping[str, Mapping[int, float]]  # by fit: the lobes that built-in m
 FACING = {"hole": -1, "shaft": 1}
 _MEETING = 1e-3  # sides that share less of the shortest edge only touch in a point
 _AS_DRAWN = 1e-5  # of a radius: the digits that mesh files keep
-_CLASH = 1e-3  # parts that overlap by less of a fit's diameter are only drawn loosely
 _FRICTION_CELLS = 16  # along a seat with friction, whose sticking point jumps from node to node
-_LOOKED_AT = 500  # the most nodes of an outline that are checked for overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +128,7 @@ class _Builder:
                 self.facets[name] = placed_facets(self.facets[name], copies.pattern)
         self.reach: dict[str, list[Interval]] = {}  # by fit: an axisymmetric seat's z ranges
         self.mirrored: dict[str, dict[int, int]] = {}
+        self.gradings: dict[str, Grading] = {}  # by part: what its contacts need
 
     def sides(self, part: str) -> list[tuple[str, str]]:
         fits = self.case.fits
@@ -174,6 +175,23 @@ class _Builder:
                 oversize = 2 * float(mesh.points[edges[straight], 0].mean()) - table.diameter
         return arc, oversize
 
+    def grade_contacts(self) -> None:
+        """Find the contacts on rough meshes of the parts, for the cell sizes that they need."""
+        if not self.case.contacts:
+            return
+        meshes = dict(self.meshes)
+        for name, drawn in self.to_mesh.items():
+            with located(f"parts.{name}"):
+                if isinstance(drawn, Region) and not self.axisymmetric:
+                    self.meshes[name] = self.all_bodies(name, rough_mesh(drawn))
+                elif isinstance(drawn, RingSketch):
+                    self.meshes[name] = self.all_bodies(
+                        name, ring(drawn.diameters, drawn.centre, {})
+                    )
+        shapes = {name: self.shape(name, mesh) for name, mesh in self.meshes.items()}
+        seats = {(fit, side): self.seat(fit, side)[0] for fit in self.case.fits for side in FACING}
+        self.gradings, self.meshes = contact_gradings(self.case, shapes, seats), meshes
+
     def build_axisymmetric(self) -> None:
         """Mesh axisymmetric parts: roughly to find the seats' ends, then graded toward those."""
         for name, drawn in self.to_mesh.items():
@@ -193,6 +211,7 @@ class _Builder:
                 )
             sides = [Side(m.points, m.edges(arc.edges), CYLINDER) for m, arc in zip(meshes, arcs)]
             reach[name] = [(low, high) for low, high in spans(shared_pieces(name, *sides)).tolist()]
+        self.grade_contacts()
         for name, drawn in self.to_mesh.items():
             with located(f"parts.{name}"):
                 if isinstance(drawn, StepSketch):
@@ -205,7 +224,9 @@ class _Builder:
                         for f, _ in self.sides(name)
                         for limit in self.friction_cells(f, reach)
                     ]
-                    self.meshes[name] = stepped(drawn.boxes, seats, self.lobes(name), size, longest)
+                    self.meshes[name] = stepped(
+                        drawn.boxes, seats, self.lobes(name), size, longest, self.gradings.get(name)
+                    )
         self.mesh_regions(reach)
 
     def friction_cells(
@@ -229,7 +250,12 @@ class _Builder:
                 with located(f"parts.{name}"):
                     largest = self.case.parts[name].element_size
                     mesh = mesh_region(
-                        region, self.axisymmetric, hints, largest, self.pattern(name)
+                        region,
+                        self.axisymmetric,
+                        hints,
+                        largest,
+                        self.pattern(name),
+                        self.gradings.get(name),
                     )
                     self.meshes[name] = self.all_bodies(name, mesh)
 
@@ -250,6 +276,7 @@ class _Builder:
 
     def build_plane(self) -> None:
         """Mesh plane parts. A ring that mates with a half or quarter model is cut likewise."""
+        self.grade_contacts()
         self.mesh_regions({})
         shapes = {name: self.shape(name, mesh) for name, mesh in self.meshes.items()}
         holds = stated_holds(self.case, shapes, [])
@@ -383,34 +410,6 @@ def _refuse_hinges(mesh: Mesh) -> None:
             )
 
 
-def _clashes(case: Case, shapes: Mapping[str, Shape]) -> Iterator[Diagnostic]:
-    """Warn of mates that overlap, as a shoulder's fillet does under a sharp bore."""
-    for name, fit in case.fits.items():
-        parts = fit.hole.part, fit.shaft.part
-        if not any(case.parts[part].outline or case.parts[part].cad for part in parts):
-            continue
-        hole, shaft = (shapes[part].mesh for part in parts)
-        depth = _CLASH * fit.diameter
-        for point in [*_inside(hole, shaft, depth), *_inside(shaft, hole, depth)][:1]:
-            yield Diagnostic(
-                f"fits.{name}: parts '{parts[0]}' and '{parts[1]}' overlap at {show_point(point)}, "
-                "away from the seat, and pass through each other there. Check the fillets, "
-                "chamfers and shoulders.",
-                Kind.WRONG_MODEL,
-            )
-
-
-def _inside(mesh: Mesh, mate: Mesh, depth: float) -> Array:
-    """Return the points of a mesh's outline that lie deeper than `depth` in its mate."""
-    points = mesh.points[np.unique(mesh.outline)]
-    points = points[locate(mate, points)[0] >= 0]
-    points = points[:: len(points) // _LOOKED_AT + 1]
-    start, end, middle = (mate.points[mate.outline] @ [1, 1j]).T
-    offsets, run = (points @ [1, 1j])[:, None] - start, end - start
-    to_chords = np.abs(offsets - (offsets / run).real.clip(0, 1) * run)
-    return points[(to_chords - np.abs(middle - start - run / 2)).min(axis=1) > depth]
-
-
 def geometry(case: Case, spectra: Spectra) -> Geometry:
     builder, shapes = _Builder(case, spectra), {}
     seats: dict[tuple[str, str], Arc] = {}
@@ -422,7 +421,7 @@ def geometry(case: Case, spectra: Spectra) -> Geometry:
             seats.update(zip(builder.sides(name), arcs))
     dofs = 2 * sum(len(shape.mesh.points) for shape in shapes.values())
     caps.require("DOFs", dofs, caps.DOFS, "Use coarser `parts`.")
-    builder.warnings += _clashes(case, shapes)
+    builder.warnings += clashes(case, shapes)
     holds = stated_holds(case, shapes, builder.warnings)
     for name, sides in builder.mirrored.items():
         holds += mirror_holds(name, shapes[name].mesh, shapes[name].centres[0], sides)

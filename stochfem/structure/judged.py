@@ -67,7 +67,8 @@ def acting_loads(cases: Sequence[Case]) -> dict[str, Load]:
 def judged_points(model: FiniteElementModel, cases: Sequence[Case], part: str) -> JudgedPoints:
     """Return a part's judged points. `cases` are the present state and its load history."""
     by_place = {key: load for key, load in acting_loads(cases).items() if load.part == part}
-    key = "judged", part, *friction_fits(cases[0]), None, *by_place
+    rubbing = [name for name, contact in cases[0].contacts.items() if contact.friction]
+    key = "judged", part, *friction_fits(cases[0]), None, *rubbing, None, *by_place
     return model.keep(key, lambda: _judged(model, cases[0], part, list(by_place.values())))
 
 
@@ -158,14 +159,20 @@ def _wall_surfaces(mesh: Mesh, walls: Cuts, singular: list[SingularPoint]) -> Sp
 def _hidden_faces(
     model: FiniteElementModel, part: str, singular: list[SingularPoint], places: Sequence[Place]
 ) -> Iterator[Cuts]:
-    """Yield a cut along each face that bears a load or a support, if a circle hides its middle."""
+    """Yield a cut along each face with a load, a support or a contact, if a circle hides its
+    middle.
+    """
     for ends in face_ends(model, part, places):
         cut = Cuts.between(ends[:1], ends[1:])
         yield cut[_clearance(cut.middles, singular) < 1]
 
 
 def face_ends(model: FiniteElementModel, part: str, places: Sequence[Place]) -> Iterator[Array]:
-    """Yield the two ends of each unbroken face at these places, in the outline's direction."""
+    """Yield the two ends of each unbroken face at these places, and of each of a part's contacts,
+    in the outline's direction.
+    """
+    for contact in model.faces.values():
+        yield from contact.stretches(part) if part in contact.parts else ()
     shape = model.shapes[part]
     points = shape.mesh.points @ [1, 1j]
     for place in places:

@@ -16,6 +16,7 @@ from stochfem.fem.joined import Contact, JoinedBodies
 from stochfem.fem.stiffness import FactorisedStiffness
 from stochfem.interference.overlap import AxialShape
 from stochfem.mesh.mesh import Mesh, show_point
+from stochfem.structure.faces import sides_of
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
 
@@ -142,6 +143,9 @@ def cone_clearance(model: FiniteElementModel, fit: str) -> float:
             if further.parts == seat.parts:
                 face = model.geometry.seats[name, side]
                 beside &= np.abs(ends[..., 0] - face.radii(ends[..., 1])) > _BESIDE * face.radius
+        for contact in model.faces.values():  # a face that is solved is no obstacle
+            named = [s.edges[:, :2] for copy in contact.copies for s in sides_of(copy)]
+            beside &= ~np.isin(mesh.outline[:, :2] + model.nodes[part].start, np.vstack(named))
         lines[side] = ends * [1, seat.toward], beside
     least = np.inf
     for sign, first, other in ((1, "hole", "shaft"), (-1, "shaft", "hole")):
@@ -156,8 +160,8 @@ def cone_clearance(model: FiniteElementModel, fit: str) -> float:
         least = min(least, ahead[hits].min(initial=np.inf))
     if least < _BESIDE * seat.rings["hole"].seat:
         raise InputError(
-            "the hub touches a shoulder or the floor of a bore as well as the `cone`, and only the "
-            "cone's contact is solved. Draw the gap that is left when the hub has been driven up."
+            "the hub touches a shoulder or the floor of a bore as well as the `cone`. Draw the gap "
+            "that is left when the hub has been driven up, or name that face in `contacts`."
         )
     return float(least)
 

@@ -12,6 +12,7 @@ from stochfem.mesh.circles import Arc
 from stochfem.mesh.mesh import show_point
 from stochfem.mesh.mirror import Plane, WholePart
 from stochfem.mesh.outline import Outline, as_points
+from stochfem.structure.faces import Face
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
 
@@ -89,6 +90,14 @@ def _causes(
         for at, radius in _singular_ends(model, seat, seat in with_friction):
             reaches = [max(abs(at - corner), most) for corner, most in corners.items()]
             yield "the end of a seat", at, min([radius, *reaches])
+    for name, face in model.faces.items():
+        for at, radius in _face_ends(model, face, part, bool(case.contacts[name].friction)):
+            reaches = [max(abs(at - corner), most) for corner, most in corners.items()]
+            yield (
+                "the edge of a contact",
+                at,
+                min([radius, _short_of_seats(model, part, at), *reaches]),
+            )
     yield from (("a sharp inner corner", at, most) for at, most in corners.items())
     for at in _support_points(model, case, part):
         yield "a point support, or the edge of a support", at, _short_of_seats(model, part, at)
@@ -118,6 +127,33 @@ def _singular_ends(
     for ends, length in seat.stretches():
         for at in ends @ [1, 1j]:
             if any(outline.angle(at) > _SQUARE for outline in outlines):
+                yield complex(at), SEAT_FRACTION * length
+            elif has_friction:
+                yield complex(at), _FLUSH_FRACTION * length
+
+
+def _face_ends(
+    model: FiniteElementModel, face: Face, part: str, has_friction: bool
+) -> Iterator[tuple[complex, float]]:
+    """The same for a contact. Where both faces run on and part smoothly, the stress is bounded."""
+    if part not in face.parts:
+        return
+    [mate] = set(face.parts) - {part}
+    seats = [
+        stretch @ [1, 1j] for _, seat in seats_of(model, part) for stretch, _ in seat.stretches()
+    ]
+    corners = drawn_outline(model, part).end[drawn_outline(model, part).inner_corners]
+    for ours, theirs in zip(face.stretches(part), face.stretches(mate)):
+        length = abs(ours[1] - ours[0])
+        for at, opposite in zip(ours, theirs[::-1]):
+            angles = (
+                drawn_outline(model, part).angle(at),
+                drawn_outline(model, mate).angle(opposite),
+            )
+            known = np.abs(np.concatenate([corners, *seats]) - at) < 1e-3 * length
+            if known.any() or min(angles) > np.pi - _SLIDING:
+                continue
+            if max(angles) > _SQUARE:
                 yield complex(at), SEAT_FRACTION * length
             elif has_friction:
                 yield complex(at), _FLUSH_FRACTION * length

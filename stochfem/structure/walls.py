@@ -73,6 +73,7 @@ def walls(model: FiniteElementModel, cases: Sequence[Case], part: str) -> Walls:
         in_disc = np.zeros(len(cuts), bool)
         if model.axisymmetric:
             pushed = moved | {load.part for load in loads.values() if _shears(model, load)}
+            pushed |= {name for face in model.faces.values() for name in face.parts}
             in_disc = _through_disc(whole.outline, cuts)
             if part in pushed:  # a disc with no bore, or a lip within it, can only be sheared
                 in_disc &= cuts.middles.real > _bore(model, part, acting)

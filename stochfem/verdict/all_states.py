@@ -17,6 +17,7 @@ from stochfem.diagnostics.incompressible import about_rubber
 from stochfem.diagnostics.measures import about_measure
 from stochfem.diagnostics.seats import about_joining, about_seat
 from stochfem.diagnostics.symmetry import about_symmetry
+from stochfem.diagnostics.unnamed_faces import about_unnamed_faces
 from stochfem.errors import located
 from stochfem.quantities.operating_state import OperatingState
 from stochfem.structure.model_cache import ModelCache
@@ -92,6 +93,7 @@ def _diagnostics(operating: OperatingState) -> Iterator[Diagnostic]:
         yield from response.warnings()
         yield from about_rubber(response)
         yield from about_symmetry(response)
+        yield from about_unnamed_faces(response)
         for name in operating.case.fits:
             yield from about_seat(response, name)
         for contact in operating.contacts.values():

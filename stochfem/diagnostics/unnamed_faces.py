@@ -1,0 +1,111 @@
+"""The check that faces which no contact names do not pass through each other."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.case.case import shape_dimensions
+from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.fem.contact.free_parts import placed
+from stochfem.fem.contact.interface import NORMAL
+from stochfem.fem.stiffness import Modes
+from stochfem.mesh.mesh import show_point
+from stochfem.propagation.response import Response
+from stochfem.propagation.superposition import period_angles, turned
+from stochfem.stats.variables import Realisations, Subspace
+from stochfem.structure.unnamed_faces import UnnamedFaces
+
+_TYPICAL, _AT_LIMITS = 16, 16  # realisations
+_STRAIN = 1e-5  # of the smaller part's size: such an overlap would take 2 MPa to remove from steel
+
+
+def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
+    model, inputs = response.model, response.inputs
+    unnamed = model.keep("unnamed faces", partial(UnnamedFaces, model, inputs.case))
+    if not unnamed.faces:
+        return
+    sizes = [min(model.bodies[part].mesh.size for part in face.parts) for face in unnamed.faces]
+    tried = _tried(response)
+    values = np.array([values for values, _ in tried])
+    depths = [
+        _depths(unnamed, drawn, moved, joined)
+        for drawn, moved, (_, joined) in zip(
+            _drawn(response, unnamed, values), _moved(response, unnamed, values), tried
+        )
+    ]
+    for face, size, depth in zip(unnamed.faces, sizes, np.max(depths, axis=0)):
+        if depth > _STRAIN * size:
+            first, second = sorted(face.parts, key=list(model.bodies).index)
+            middle = np.linalg.norm(face.points - face.points.mean(axis=0), axis=1).argmin()
+            at = show_point(face.points[middle].round(3))
+            yield Diagnostic(
+                f"parts '{first}' and '{second}' pass through each other at {at}, where they would "
+                "really press on each other. Name that face in `contacts`, with between = "
+                f'["{first}", "{second}"] and at = {at}.',
+                Kind.WRONG_MODEL,
+            )
+
+
+def _tried(response: Response) -> list[tuple[Array, Array | None]]:
+    """Some realisations (k,). Where friction holds the parts, each has its displacement
+    as joined.
+    """
+    if joined := list(response.as_joined()):
+        return list(joined)
+    variables = response.inputs.variables
+    space = Subspace(variables, np.ones(variables.size, bool))
+    corners = space.in_zone(space.corners(np.zeros((1, space.zone_count)), most=_AT_LIMITS))
+    every = np.vstack([variables.mean, variables.typical(_TYPICAL, 0).values, corners.values])
+    return [(values, None) for values in np.unique(every, axis=0)]
+
+
+def _drawn(response: Response, unnamed: UnnamedFaces, values: Array) -> Array:
+    """Return the gaps (n, rows) in mm of the unloaded parts, for variables (n, k)."""
+    inputs, realisations = response.inputs, Realisations(values)
+    gaps = np.tile(unnamed.drawn_gaps, (len(values), 1))
+    for name in shape_dimensions(inputs.case):
+        nominal = inputs.case.dimensions[name].nominal
+        if (limit := max(inputs.span(name), key=lambda end: abs(end - nominal))) != nominal:
+            slopes = unnamed.by_dimension(name, nominal, limit)
+            gaps += np.outer(inputs.value(name)(realisations) - nominal, slopes)
+    for fit, seating in unnamed.seatings.items():
+        gaps -= np.outer(inputs.overlaps[fit].radial(realisations), seating)
+    return gaps
+
+
+def _moved(response: Response, unnamed: UnnamedFaces, values: Array) -> Array:
+    """Return what the displacements add to those gaps, at the angle where that is least."""
+    angles = period_angles(response.linear.orders, 4)
+
+    def opening(modes: Modes) -> Array:
+        nodal = modes.displacement[:, :2].reshape(response.model.dofs, -1)
+        return turned(unnamed.normal @ nodal, modes.order, angles)
+
+    def least(moved: Array) -> Array:
+        return moved.reshape(len(moved), len(angles), -1).min(axis=1)
+
+    return response.simplest(worst_case=True).evaluator(opening, least)(Realisations(values))
+
+
+def _depths(unnamed: UnnamedFaces, drawn: Array, moved: Array, joined: Array | None) -> Array:
+    """Return how deep in mm (faces,) the parts sink into each other, once free ones give way.
+
+    A part that friction holds is free only while it is joined, and then just touches a shoulder.
+    """
+    gaps = drawn + moved
+    if joined is not None:
+        opened = unnamed.normal @ joined.ravel()
+        gaps += _given_way(unnamed.free_to_join, drawn + opened, -opened * (drawn <= 0), drawn <= 0)
+    if gaps.min() < 0:
+        gaps += _given_way(unnamed.free_in_service, gaps, 0 * gaps, gaps < 0)
+    return np.array([-gaps[rows].min() for rows in unnamed.rows])
+
+
+def _given_way(motions: Array, gaps: Array, wanted: Array, chiefly: Array) -> Array:
+    """Return what rigid motions (rows, modes) add to the gaps, as they remove the overlaps."""
+    if not motions.size:
+        return np.zeros(len(gaps))
+    weights = np.where(chiefly, 1, 0.01)
+    return placed(motions[None], wanted[None], weights[None], gaps, np.ones(len(gaps)))[NORMAL]

@@ -1,0 +1,49 @@
+"""The check for parts that are drawn overlapping, as a shoulder's fillet does under a
+sharp bore.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.case.case import Case
+from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.mesh.facing import SUNK
+from stochfem.mesh.locate import locate
+from stochfem.mesh.mesh import Mesh, show_point
+from stochfem.structure.places import Shape
+
+_CLASH = 1e-3  # parts that overlap by less of a fit's diameter are only drawn loosely
+_LOOKED_AT = 2000  # the most nodes of an outline that are checked for overlap
+
+
+def clashes(case: Case, shapes: Mapping[str, Shape]) -> Iterator[Diagnostic]:
+    """Faces that overlap by less than `SUNK` are found as lying opposite, and are checked so."""
+    for parts in combinations(shapes, 2):
+        fits = [n for n, fit in case.fits.items() if {fit.hole.part, fit.shaft.part} == set(parts)]
+        depth = max((_CLASH * case.fits[name].diameter for name in fits), default=SUNK / 2)
+        if fits:
+            parts = case.fits[fits[0]].hole.part, case.fits[fits[0]].shaft.part
+        first, second = (shapes[part].mesh for part in parts)
+        for point in [*_inside(first, second, depth), *_inside(second, first, depth)][:1]:
+            yield Diagnostic(
+                f"parts '{parts[0]}' and '{parts[1]}' overlap at {show_point(point)}, "
+                f"{'away from the seat, ' * bool(fits)}and pass through each other there. Check "
+                "the fillets, chamfers and shoulders. Give a preload as the `gap` of `contacts`.",
+                Kind.WRONG_MODEL,
+            ).at(f"fits.{fits[0]}" if fits else "")
+
+
+def _inside(mesh: Mesh, mate: Mesh, depth: float) -> Array:
+    """Return the points of a mesh's outline that lie deeper than `depth` in its mate."""
+    points = mesh.points[np.unique(mesh.outline)]
+    low, high = mate.points.min(axis=0), mate.points.max(axis=0)
+    points = points[((points > low + depth) & (points < high - depth)).all(axis=1)]
+    points = points[:: len(points) // _LOOKED_AT + 1]
+    start, end, middle = (mate.points[mate.outline] @ [1, 1j]).T
+    offsets, run = (points @ [1, 1j])[:, None] - start, end - start
+    to_chords = np.abs(offsets - (offsets / run).real.clip(0, 1) * run)
+    points = points[(to_chords - np.abs(middle - start - run / 2)).min(axis=1) > depth]
+    return points[locate(mate, points)[0] >= 0] if len(points) else points

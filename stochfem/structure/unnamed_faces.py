@@ -1,0 +1,74 @@
+"""The faces of a model that lie opposite, but are neither a seat nor a contact."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from stochfem.arrays import Array
+from stochfem.case.case import Case, friction_fits
+from stochfem.fem.constraints import constraints
+from stochfem.fem.floating import Floating
+from stochfem.fem.joined import runs
+from stochfem.structure.face_search import faces_between
+from stochfem.structure.faces import Face, FaceBuilder
+from stochfem.structure.model import FiniteElementModel
+
+_FREE = 1e-4  # of a rigid-body mode: a smaller change of the gaps is round-off
+
+
+class UnnamedFaces:
+    """Their rows are numbered from 0 through all of them."""
+
+    def __init__(self, model: FiniteElementModel, case: Case) -> None:
+        self._model, self.faces, geometry = model, list[Face](), model.geometry
+        named = [
+            np.append(copy.mortar.side.edges[:, 2], copy.mate.edges[:, 2])
+            for face in model.faces.values()
+            for copy in face.copies
+            if copy.mate
+        ]
+        builder = FaceBuilder(geometry, model.nodes, {}, solved=False)
+        for parts in combinations(model.shapes, 2):
+            for found in faces_between(case, model.shapes, geometry.seats, parts):
+                middles = [e[:, 2] + model.nodes[part].start for part, e in zip(parts, found.edges)]
+                if not any(np.isin(np.concatenate(middles), edges).all() for edges in named):
+                    self.faces.append(builder.face(parts, [found]))
+        if not self.faces:
+            return
+        self.rows = runs([len(face.areas) for face in self.faces])
+        copies = [face.copies[0] for face in self.faces]
+        rows = [copy.relative_displacement(copy.mortar.side.normals, 2) for copy in copies]
+        self.normal = sparse.vstack(rows, format="csr")  # from nodal displacements to the gaps
+        self.drawn_gaps = np.concatenate([face.drawn_gaps for face in self.faces])
+        # By fit: how much its radial overlap narrows the gaps
+        self.seatings = {
+            fit: np.concatenate([face.seating(seat) for face in self.faces])
+            for fit, seat in model.seats.items()
+        }
+        # (rows, modes): the gaps of the rigid motions that nothing prevents
+        self.free_to_join, self.free_in_service = map(self._free, ([], friction_fits(case)))
+
+    def by_dimension(self, name: str, nominal: float, value: float) -> Array:
+        """Return the change of the drawn gaps (rows,) for each mm of a dimension that shapes a
+        part.
+        """
+        shapes = self._model.reshaped({name: value}).shapes.values()
+        moved = np.vstack([s.mesh.points - (s.nominal or s).mesh.points for s in shapes])
+        return self.normal @ moved.ravel() / (value - nominal)
+
+    def _free(self, gripping: list[str]) -> Array:
+        model, joined = self._model, self._model.joined
+        held = np.zeros((2, len(joined.areas)), bool)
+        held[0] = True
+        for fit in gripping:
+            held[1, model.seats[fit].rows] = True
+        rows = constraints(replace(joined, contacts=[]), 0).rows
+        jumps = joined.interface.operator(2, 2)[np.flatnonzero(held)]
+        weights = np.where(np.flatnonzero(held) < len(joined.areas), 1, _FREE)
+        rows = sparse.vstack([rows, sparse.diags_array(weights) @ jumps], format="csr")
+        floating = Floating(replace(joined, contacts=[]), 0, rows)
+        gaps = self.normal @ floating.candidates @ np.linalg.qr(floating.mix)[0]
+        basis, sizes, _ = np.linalg.svd(gaps, full_matrices=False)
+        return basis[:, sizes > 1e3 * _FREE]
