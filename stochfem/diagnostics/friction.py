@@ -46,6 +46,13 @@ def friction_notes(response: Response, joint: Joint) -> Iterator[str]:
             f"fits.{name}: its `torque` and `axial_force` count against friction alone, that of "
             "clamped faces included. For a shoulder or a key to carry them, give them as `loads`."
         )
+    friction, mean = joint.pressure.friction, Realisations(inputs.variables.mean[None])
+    if friction and response.model.faces and friction.slip_share.evaluate(mean)[0] > 1 - _NOTABLE:
+        yield (
+            f"fits.{name}: the whole seat of the mean part slides, by up to "
+            f"{1000 * friction.micro_slip.evaluate(mean)[0]:.3g} µm, until a contact takes the "
+            "load. That is not in `p_slip`. If the load comes and goes, the seat may fret."
+        )
     if fit.joining and not response.model.axisymmetric:
         yield f"fits.{name}: a plane model has friction round the seat, and none along the axis."
 

@@ -335,7 +335,9 @@ def _newton(
         stiffness = np.zeros((0, even.directions, even.directions))
         if found and grid:
             stalled = len(residuals) > 3 and residuals[-1] > residuals[-3] / 2
-            stiffness = tangent(law, found.jumps, forces, grid.stiffness, stalled)
+            gaps = found.jumps.copy()
+            gaps[:, NORMAL] += load.clearance
+            stiffness = tangent(law, gaps, forces, grid.stiffness, stalled)
             if stroke and not stroke.stiffness:  # the press holds the travel
                 row = np.abs(stroke.gauge).sum(axis=0).argmax()
                 stiffness[row] += grid.stiffness[0, row] * np.outer(*[stroke.motion[:, row]] * 2)

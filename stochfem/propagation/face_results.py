@@ -6,8 +6,10 @@ import numpy as np
 
 from stochfem.arrays import Array
 from stochfem.fem.contact.interface import NORMAL
+from stochfem.fem.solver import State
 from stochfem.propagation.at_faces import play
 from stochfem.propagation.load_path import LoadPath, Solution
+from stochfem.propagation.stages import LoadedAssembly
 from stochfem.structure.assembly import Assembly
 from stochfem.structure.faces import Face
 from stochfem.structure.model import FiniteElementModel
@@ -23,7 +25,7 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
     assembly, nominal = loaded.assembly, path.nominal[-1].assembly
     normal, frictions = end.forces[:, NORMAL].mean(axis=0), loaded.face_frictions(values)
     every = end.jumps[:, NORMAL] + loaded.clearance(values)
-    gaps, widths, rows = every.min(axis=0), every.max(axis=0), []
+    gaps, widths, rows, closed = every.min(axis=0), every.max(axis=0), [], end.closed.copy()
     for name, face in assembly.model.faces.items():
         area, stiffness = nominal.model.faces[name].areas.sum(), nominal.closing[name].stiffness
         pressure, weights = normal[face.rows].sum() / area, normal[face.rows]
@@ -32,9 +34,12 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         if pressure <= least:
             gap, weights = max(gaps[face.rows].min(), 0), face.areas
             pressure = -stiffness * max(play(loaded, values, end, name), 0) - least
+            pressure -= _lifting(loaded, values, end, name) / area
             lowest = pressure - stiffness * (widest - gap)
         elif lowest <= 0:
             lowest = -stiffness * max(widest, 0) - least
+        closed[:, face.rows] = end.forces[:, NORMAL, face.rows] / (stiffness * face.areas)
+        closed[:, face.rows] -= every[:, face.rows] + (pressure <= least) * least / stiffness
         arm = weights @ _arms(assembly.model, face) / weights.sum()
         torque = frictions[name] * arm * pressure * area
         rows.append((pressure, gap, lowest, torque, face.areas.sum() / area))
@@ -53,11 +58,29 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         for fit in assembly.model.seats
     ]
     return dict(zip(keys, np.transpose(rows))) | {
+        "closed": closed,
         # For each mode of each slide: the friction of its faces, and the load on them
         "face_holding": np.concatenate([[], *(slide.arms @ held for slide, held in slides)]),
         "face_loads": np.concatenate([[], *(s.loads(end.forces * ~s.seated) for s, _ in slides)]),
         "face_backing": np.array(backing),  # for each fit: the torque that faces add to its own
     }
+
+
+def _lifting(loaded: LoadedAssembly, values: Array, end: State, contact: str) -> float:
+    """Return the load that pulls the parts off a face, and that nothing holds."""
+    if end.holds:
+        return 0.0
+    normal, forces = end.forces[:, NORMAL].mean(axis=0), loaded.load(values).forces
+    limit = loaded.law(loaded.frictions(values), None, loaded.face_frictions(values)).shear_limit(
+        normal
+    )
+    unheld = [0.0]
+    for cut, slide in loaded.assembly.slides.items():
+        if contact in cut.contacts:
+            loads = slide.loads(forces)
+            lost = 1 - min(slide.load_factor(loads, normal, limit), 1)
+            unheld += list(lost * np.abs(slide.driving(loads)) * slide.stops.any(axis=1))
+    return max(unheld)
 
 
 def _arms(model: FiniteElementModel, face: Face) -> Array:

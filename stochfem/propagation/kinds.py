@@ -16,13 +16,14 @@ from stochfem.propagation.lobe_pattern import LobePattern
 from stochfem.propagation.opening import OpeningResponse
 from stochfem.propagation.reduced_basis import reduced_modes
 from stochfem.propagation.response import Response
-from stochfem.propagation.shapes import ShapedModes, with_shapes
+from stochfem.propagation.shapes import ShapedModes, cell_change, shape_ranges, with_shapes
 from stochfem.propagation.stages import Stage
 from stochfem.propagation.surrogate import Surrogate
 from stochfem.propagation.unit_sizes import modulus_modes
 from stochfem.propagation.yielded_lobes import lobe_error, lobe_modes
 from stochfem.propagation.yielding import about_yield, fading, pressed_in, yielded
 from stochfem.stats.estimator import Estimator
+from stochfem.stats.interpolation import Axis
 from stochfem.stats.variables import Realisations
 
 _FIRST_ORDER = 0.1  # of what lobes do at their limit: the error up to which they are linearised
@@ -58,11 +59,7 @@ def respond(
             linear = replace(linear, others=others, first_order_moduli=inputs.toleranced_moduli)
         return frictionless(linear)
 
-    # The elastic answer to a toleranced shape gives its range, and about how much it matters.
-    shaped = with_shapes(model, inputs, estimator, replace(last.linear, others=()))
-    family = next((s.family for s in shaped if isinstance(s, ShapedModes)), None)
-    shapes = dict(zip(family.names, family.found.interpolation.axes)) if family else {}
-    effects = dict(zip(family.names, family.found.effects)) if family else {}
+    shaped, shapes, effects = _about_shapes(last, inputs, estimator)
     path = LoadPath(stages, shared, shapes=shapes)
     base = replace(shaped, others=last.linear.others)
     # Given its plastic strain, a frictionless realisation is elastic, and opens by the fast path.
@@ -88,6 +85,27 @@ def respond(
         replace(base, others=tuple(last.round[1:])), surrogate, history, False, effects
     )
     return InterpolatedResponse(surrogate, inputs, estimator, linear)
+
+
+def _about_shapes(
+    last: Stage, inputs: Inputs, estimator: Estimator
+) -> tuple[LinearModes, dict[str, Axis], dict[str, float]]:
+    """The elastic answer to toleranced shapes, their ranges, and about how much each matters.
+
+    That answer leaves faces open. So it tells little of the parts that those load.
+    """
+    model, linear = last.model, replace(last.linear, others=())
+    if not model.seats and model.faces:
+        shapes = shape_ranges(model, inputs, warnings := list(linear.warnings))
+        linear, effects = replace(linear, warnings=warnings), dict.fromkeys(shapes, 0.0)
+    else:
+        linear = with_shapes(model, inputs, estimator, linear)
+        family = next((s.family for s in linear if isinstance(s, ShapedModes)), None)
+        shapes = dict(zip(family.names, family.found.interpolation.axes)) if family else {}
+        effects = dict(zip(family.names, family.found.effects)) if family else {}
+    for name, axis in shapes.items() if model.faces else ():
+        effects[name] = max(effects[name], cell_change(model, name, axis))
+    return linear, shapes, effects
 
 
 def _with_surrogate(

@@ -62,12 +62,7 @@ def with_shapes(
     model: FiniteElementModel, inputs: Inputs, estimator: Estimator, linear: LinearModes
 ) -> LinearModes:
     warnings = list(linear.warnings)
-    axes = {name: _axis(model, inputs, name, warnings) for name in shape_dimensions(inputs.case)}
-    axes = {
-        name: axis
-        for name, axis in axes.items()
-        if axis.low != axis.start or axis.high != axis.start
-    }
+    axes = shape_ranges(model, inputs, warnings)
     if not axes:
         return linear
     with stage("Solving other shapes"):
@@ -98,6 +93,28 @@ def with_shapes(
         warnings=warnings,
         notes=[note] * bool(model.seats),
     )
+
+
+def shape_ranges(
+    model: FiniteElementModel, inputs: Inputs, warnings: list[Diagnostic]
+) -> dict[str, Axis]:
+    """Return the range of each dimension that changes a shape."""
+    axes = {name: _axis(model, inputs, name, warnings) for name in shape_dimensions(inputs.case)}
+    return {
+        n: axis for n, axis in axes.items() if axis.low != axis.start or axis.high != axis.start
+    }
+
+
+def cell_change(model: FiniteElementModel, name: str, axis: Axis) -> float:
+    """Return the relative change in the size of cells at the far end of a dimension's range."""
+    other = model.reshaped({name: max(axis.low, axis.high, key=lambda end: abs(end - axis.start))})
+    changes = []
+    for shape in (shape for shape in other.shapes.values() if shape.nominal):
+        before, after = (
+            s.mesh.lengths(shape.mesh.cell_edges) for s in (shape.nominal or shape, shape)
+        )
+        changes.append(np.sqrt(np.square(after - before).sum() / np.square(before).sum()))
+    return float(max(changes, default=0.0))
 
 
 def _axis(model: FiniteElementModel, inputs: Inputs, name: str, warnings: list[Diagnostic]) -> Axis:
