@@ -16,6 +16,7 @@ from stochfem.fem.materials.plasticity import Hardening, VonMises
 from stochfem.fem.solver import Structure
 from stochfem.progress import stage
 from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.press import press_holds
 from stochfem.structure.slides import rigid_slides, row_radii
 
 _FACTORISED = 600_000  # DOFs × orders up to which all factors stay in memory, in about 1 GB
@@ -111,10 +112,10 @@ class Assembly:
         )
 
     def standing_on(self, nodes: Array) -> Structure:
-        """The parts on a press: these nodes are held axially, in place of the case's supports."""
+        """The parts on a press: these nodes are held axially, and no others."""
 
         def make() -> Structure:
-            joined = replace(self.model.joined, holds=np.column_stack([nodes, np.ones_like(nodes)]))
+            joined = replace(self.model.joined, holds=press_holds(self.model, nodes))
             order = self.systems[0].order
             return self._structure(
                 CondensedSystem(joined, order, self._directions, self._laws).condensed()

@@ -57,13 +57,19 @@ def press_faces(model: FiniteElementModel, seat: Seat) -> tuple[Array, Array]:
     return base + model.nodes[seat.parts["shaft"]].start, model.on_part(seat.parts["hole"], push)
 
 
+def press_holds(model: FiniteElementModel, base: Array) -> Array:
+    """Return the held nodes and components (h, 2): `base` replaces only the axial supports."""
+    holds = model.joined.holds
+    return np.vstack([holds[holds[:, 1] == 0], np.column_stack([base, np.ones_like(base)])])
+
+
 class PressCurve:
     """The force over the stroke of a cylindrical seat, whose hub comes from +z."""
 
     def __init__(self, model: FiniteElementModel, fit: str) -> None:
         self._seat = seat = model.seats[fit]
         self._hub, (base, push) = model.nodes[seat.parts["hole"]], press_faces(model, seat)
-        holds = np.column_stack([base, np.ones_like(base)])
+        holds = press_holds(model, base)
         stiffness = FactorisedStiffness(JoinedBodies(model.joined.bodies, holds, []))
         nodes = np.unique(np.vstack([side.edges for side in seat.sides.values()]))
         self._dofs = (2 * nodes[:, None] + np.arange(2)).ravel()

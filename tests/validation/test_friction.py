@@ -442,3 +442,13 @@ def test_capacity_that_rests_on_locked_in_shear_is_doubted(key):
     free, shrunk = (sf.solve(joined(way, 0.2, keys, length=100)) for way in (None, "shrunk"))
     share = 1 - free.fits["seat"].pressure.mean / shrunk.fits["seat"].pressure.mean
     assert any(f"{share:.0%} of the pressure" in text for text in shrunk.warnings)
+
+
+def test_a_hub_keeps_its_radial_support_on_the_press():
+    """In a rigid housing, with little friction, the force is μ p A for Lamé's pressure."""
+    values = COARSE | overlap(0.02) | {"supports": [on("hub", "outer", radial=0)]}
+    seat = sf.solve(joined("pressed", 1e-3, values, length=4)).fits["seat"]
+    hub = (2**2 - 1) / (1 / (1 - NU) + 2**2 / (1 + NU))
+    force = 1e-3 * E * 0.02 / 50 / (hub + 1 - NU) * np.pi * 50 * 4
+    assert seat.press_force.mean == pytest.approx(force, rel=0.01)
+    assert seat.press_in_force == pytest.approx(force, rel=0.01)
