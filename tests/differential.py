@@ -61,7 +61,8 @@ def displacement_error(deck):
 
 def differences(plan, deck):
     """Errors, as fractions, of the displacement, and of each seat's mean pressure, slip and press
-    force, and of each contact's force. The deck is the exported one, but prints its contact stresses too.
+    force, and of each contact's force. The deck is the exported one, but prints its contact
+    stresses too.
     """
     text = deck_text(plan, [])
     printed = "*CONTACT PRINT, FREQUENCY=1000\nCSTR, CELS\n*END STEP"

@@ -62,8 +62,11 @@ def _section(r, z, boxes=None, cone=None):
     return skfem.MeshQuad(np.array([r, z]), mesh.t).with_boundaries(ends)
 
 
-def assembly(seed):
-    """The tables of a case, and whether its worst part is to be exported."""
+def assembly(seed, refinements=0):
+    """The tables of a case, its state, and whether its worst part is to be exported.
+
+    Each refinement halves the cells of a section, or the angle of those of a plane ring.
+    """
     effects, random = effects_of(seed), np.random.default_rng([seed, 1])
 
     def between(low, high):
@@ -94,7 +97,8 @@ def assembly(seed):
 
     def ring(inner, outer):
         if "plane" in effects:
-            return polar(2 * inner, 2 * outer, 3, 24 if "lobes" in effects else 16, quads=True)
+            around = (24 if "lobes" in effects else 16) * 2**refinements
+            return polar(2 * inner, 2 * outer, 3, around, quads=True)
         return _section(np.linspace(inner, outer, 3), along)
 
     if "plane" in effects:
@@ -158,6 +162,10 @@ def assembly(seed):
         sides = {"hole": {"part": "hub"}, "shaft": {"part": "shaft"}}
         case["fits"]["second"] = seat | sides | {"diameter": 2 * step}
         pressure *= 0.7
+
+    for part in case["parts"].values():
+        if refinements and "mesh" in part and "plane" not in effects:
+            part["mesh"] = part["mesh"].refined(refinements)
 
     service = {}
     if "heat" in effects:

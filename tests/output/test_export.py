@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from differential import displacement_error, needs_calculix
 from models import STEEL, grid, meshed, polar, rings
+from random_assemblies import assembly
 
 import stochfem as sf
 from stochfem.output.export import export_case
@@ -171,3 +172,15 @@ def test_a_revolved_bar(keys, triangles, tmp_path):
     summary, _ = export_case(case, tmp_path / "job.inp")
     assert summary["elements"] == ["C3D15" if triangles else "C3D20R"]
     assert displacement_error(tmp_path / "job.inp") < 0.02
+
+
+@pytest.mark.slow
+def test_a_deck_warns_where_it_is_a_poor_check(caplog, tmp_path):
+    faceted, _, _ = assembly(33)
+    export_case(sf.Case(**faceted), tmp_path / "job.inp")
+    assert "follow the seat only within" in caplog.text
+    two_seats, _, _ = assembly(28)
+    for fit in two_seats["fits"].values():
+        fit["joining"] = "shrunk"
+    export_case(sf.Case(**two_seats), tmp_path / "job.inp")
+    assert "holds the hub at one of its seats" in caplog.text

@@ -11,6 +11,7 @@ from stochfem.case.case import plastic_parts
 from stochfem.case.states import ASSEMBLED
 from stochfem.fem.elements.faces import face
 from stochfem.output.export.actions import AXIAL, INCREMENTS, Actions, Slide, Step
+from stochfem.progress import log
 
 _TOUCH = 0.99  # of the growth that clears the shaft: the contact starts closed
 _CLOSING, _MOST_INCREMENTS = 0.015, 20  # of the cooling, in an increment in which points close
@@ -39,6 +40,11 @@ def joining_steps(
     cooled = against and (actions.model.axisymmetric or (free and actions.part.lobes(fit)))
     if not (pressed or cooled):
         return [joined]
+    if not pressed and sum(bool(case.fits[name].joining) for name in group) > 1:
+        log.warning(
+            f"fits.{fit}: the deck holds the hub at one of its seats while it cools, though it may "
+            "rest at each in turn. The displacement along them can be several per cent off."
+        )
     clearing = np.concatenate([_clearing_strains(actions, name) for name in group])
     growth = clearing.max()
     start, radius = dict(slides), seat.rings["hole"].seat

@@ -59,7 +59,7 @@ class LoadSteps:
         beside = [points[row.indices[0] // 3] for row in self.slides.values()]
         self.points = np.vstack([points, *beside])
         self._motions = RigidMotions(mesh)
-        *before, last = self._steps()
+        *before, last = self._steps(joined)
         self.steps = [*map(self._held_still, before), self._held_still(last, self._ours)]
 
     @property
@@ -121,7 +121,8 @@ class LoadSteps:
         }
         return {"displacement": self.displacement, **scalars}
 
-    def _steps(self) -> Iterator[Step]:
+    def _steps(self, joined: Array) -> Iterator[Step]:
+        """`joined` is our displacement once all fits are joined."""
         case, part, actions = self.case, self.part, self.actions
         states = [
             replace(actions.state(name, actions.friction(name)), loose=part.loose_fits(name))
@@ -149,7 +150,12 @@ class LoadSteps:
                 before = states[0]
                 yield replace(before, title="A load takes over from the press", slides=slides)
             elif steps[-1].forces.any():
-                yield replace(rest, title="The press lets go", held=steps[-1].held, slides=slides)
+                held = steps[-1].held
+                last = group is groups[-1] and not case.contacts
+                # After oil, CalculiX barely converges if the face moves as friction sets in.
+                if last and case.fits[group[0]].joining == "pressed":
+                    held = self._warped(held, joined)
+                yield replace(rest, title="The press lets go", held=held, slides=slides)
                 # CalculiX drops a reaction at once, and would extrapolate that to a next increment.
                 yield replace(rest, title="Off the press", slides=slides, increments=1)
         if case.contacts:
@@ -186,6 +192,13 @@ class LoadSteps:
         step = replace(rest, title="The contacts close", faces=faces, increments=count)
         touching = Pose(pose.displacement, 0 * pose.gaps, np.zeros_like(pose.bearing))
         yield from guided(self._motions, rest, [step], touching, pose)
+
+    def _warped(self, held: dict[int, float], joined: Array) -> dict[int, float]:
+        """The holds of a press, with the shaft's face as it is without force. Held flat, it would
+        keep a reaction, and shed that in one increment.
+        """
+        axial = [dof for dof in held if dof % 3 == (2 if self.mesh.slices else AXIAL)]
+        return held | dict(zip(axial, joined.flat[axial] - joined.flat[axial].mean()))
 
     def _held_still(self, step: Step, ours: Array | None = None) -> Step:
         """The step with a hold on each free rigid motion. In the last step, that puts each part

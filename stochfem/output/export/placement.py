@@ -18,7 +18,7 @@ from stochfem.progress import log
 from stochfem.structure.faces import sides_of
 from stochfem.structure.seats import Seat
 
-_FACETED = 0.05  # of the overlap: with a larger sag, the displacement is 1 to 2 % off
+_FACETED = 0.01  # of the overlap: a larger sag puts the displacement more than 1 to 2 % off
 _ON_OUTLINE = 0.1  # the weight of such a node, when holds are chosen
 _FREE = 1e-6  # of a rigid motion: round-off and a mesh's digits resist it less
 
@@ -97,7 +97,12 @@ def slide_row(mesh: DeckMesh, fits: Sequence[str], direction: int, pressure: Arr
     forces = np.concatenate([s.mortar.areas * pressure[s.mortar.nodes].clip(_FREE) for s in seats])
     order = np.argsort(places)
     passed = (np.cumsum(forces[order]) - forces[order] / 2) / forces.sum()
-    fractions = np.linspace(1, 11, 6) / 12 if plane else np.linspace(0.4, 0.6, 5)
+    # Only one seat is at rest, and the others slide far. So the places stay on that one.
+    owner = np.repeat(np.arange(len(seats)), [len(s.mortar.positions) for s in seats])[order]
+    resting = passed[owner == owner[np.abs(passed - 0.5).argmin()]]
+    middle = np.clip(0.5, resting[0], resting[-1])
+    reach = min(0.1, middle - resting[0], resting[-1] - middle)
+    fractions = np.linspace(1, 11, 6) / 12 if plane else middle + np.linspace(-reach, reach, 5)
     weights = np.zeros((len(mesh.section), 3))
     for position in np.interp(fractions, passed, places[order])[:, None]:
         seat = min(seats, key=lambda seat: np.abs(seat.mortar.positions - position).min())
