@@ -7,6 +7,7 @@ import stochfem as sf
 
 STEEL = {"young": 210000, "poisson": 0.3, "density": 7850, "expansion": 11.5e-6}
 GEAR = [((50, 70), (0, 40)), ((70, 140), (6, 14)), ((140, 160), (0, 30))]
+SPACER_RATE = 210000 * np.pi * (25**2 - 20**2) / 40  # E A / L of `spacers`, in N/mm
 
 
 def rings(values=None, model="plane_stress", hub=(50, 100), shaft=(0, 50), length=4):
@@ -115,3 +116,38 @@ def inside(boxes, r, z):
 
 def node_at(part, point):
     return np.linalg.norm(part.points - point, axis=1).argmin()
+
+
+def spacers(values=None):
+    """Two steel sleeves between rigid walls, whose gap is −30 µm with a σ of 5 µm.
+
+    Their force is `SPACER_RATE` times the overlap.
+    """
+    sleeve = {"material": STEEL, "diameters": [40, 50], "element_size": 20}
+    case = sf.Case(
+        model="axisymmetric",
+        dimensions={
+            "room": {"nominal": 39.97, "plus_minus": 0.009},
+            "stack": {"nominal": 40, "plus_minus": 0.012},
+        },
+        parts={"lower": {**sleeve, "z": [0, 20]}, "upper": {**sleeve, "z": [20, 40]}},
+        supports=[
+            {"part": "lower", "boundary": "bottom", "axial": 0},
+            {"part": "upper", "boundary": "top", "axial": 0},
+        ],
+        contacts={"face": {"between": ["lower", "upper"], "gap": "room - stack"}},
+        measures={"clamp": {"kind": "contact_force", "contact": "face"}},
+    )
+    return case.with_values(values or {})
+
+
+def collars(values=None, length=20):
+    """A hub of 50 H7/s6 between two collars of its shaft."""
+    steps = [((0, 70), (-10, 0)), ((0, 50), (0, length)), ((0, 70), (length, length + 10))]
+    shaft = {"material": STEEL, "steps": [{"diameters": d, "z": z} for d, z in steps]}
+    faces = {
+        f"contacts.{name}": {"between": ["hub", "shaft"], "at": [30, z]}
+        for name, z in (("lower", 0), ("upper", length))
+    }
+    coarse = {"parts.hub.element_size": 10, "parts.shaft": {**shaft, "element_size": 10}}
+    return rings(coarse | faces, "axisymmetric", length=length).with_values(values or {})

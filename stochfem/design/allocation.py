@@ -22,6 +22,7 @@ from stochfem.stats.distributions import Normal
 from stochfem.verdict.verdict import Verdict
 
 _REFINED = 24  # zones: the sum of more is nearly normal, so the first-order answer is the best
+_WIDER = 1, 3, 10, 30  # the factors on all widths at which a zone's effect is looked for
 _NO_VALUE = -1e30  # the margin where the chain has no value: finite, for the root finder's sake
 _ROUND_OFF = 1e-12  # of the chain's width, or of the greatest use of it
 _LEAST_NAMED_INDEX = 0.01  # a variable with a smaller sensitivity index is not worth naming
@@ -78,6 +79,11 @@ def allocate(
     in place of seeking the least cost. `grades` rounds the widths to IT grades.
     """
     with working_on(case):
+        if chain not in case.chains and chain in case.measures:
+            raise InputError(
+                f"'{chain}' is a measure, and zones are allocated to a chain. Add one with "
+                f'`formula = "{chain}"` and its `limits`.'
+            )
         if chain not in case.chains:
             raise InputError(f"there is no chain '{chain}'. {suggest(chain, case.chains)}")
         if (limits := case.chains[chain].limits) is None:
@@ -151,7 +157,9 @@ class _Allocator:
             all_show = (effects > SLIGHT_USE * effects.max(initial=0)).all()
             if chain.relation.slopes is not None or all_show:
                 return effects**budget.power
-        return budget.uses(widths)
+        # A stack that is loose within its zones has no force, until they are wider.
+        trials = (budget.uses(factor * widths) for factor in _WIDER)
+        return next((uses for uses in trials if uses.any()), 0 * widths)
 
     def run(self, equal: bool, grades: bool) -> Allocation:
         uses = self.uses()

@@ -32,7 +32,9 @@ def _failure(check: Check, verdict: Verdict) -> str:
         factored = failure.required != 1 and failure.mode is not FailureKind.OVERLOAD
         short = f", at a safety factor of {failure.required:g}" if factored else ""
         probability = probability_text(check.probabilities[failure])
-        texts.append(f"{mode_named(failure, verdict, verb=True)} in {probability}{short}")
+        mode = mode_named(failure, verdict, verb=True)
+        mode = f"lifts off or {mode}" if group == "contacts" else mode
+        texts.append(f"{mode} in {probability}{short}")
     return f"{name} {' and '.join(texts)}"
 
 

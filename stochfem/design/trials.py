@@ -128,7 +128,8 @@ def tried(label: str, case: Case, fit: str, models: ModelCache, screen: bool) ->
 
 def _worsening_side(failure: FailureMode, case: Case) -> int:
     """Return 1 if tighter classes fail worse, −1 if looser ones do, and 0 if that is unknown."""
-    if len(case.fits) > 1 or case.history:
+    # A tighter seat shortens a hub, and so may ease a clamped face by more than it gains itself.
+    if len(case.fits) > 1 or case.history or case.contacts:
         return 0
     if (
         failure.mode in (FailureKind.YIELD, FailureKind.OVERLOAD)

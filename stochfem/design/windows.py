@@ -131,7 +131,8 @@ class Search:
         """Return 1 if a trial needs a greater value, −1 if a smaller one, and 0 if both."""
         wanted = set()
         for key in trial.failing:
-            if key[1] in (FailureKind.SLIP, FailureKind.YIELD, FailureKind.OVERLOAD):
+            known = FailureKind.SLIP, FailureKind.YIELD, FailureKind.OVERLOAD
+            if key[1] in known and not key[0].startswith("contacts."):
                 wanted.add(1 if key[1] is FailureKind.SLIP else -1)
                 continue
             value = trial.setting.value

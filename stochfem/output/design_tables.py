@@ -52,15 +52,16 @@ def across_rows(rows: Sequence[Summary]) -> dict[str, list[Summary | None]]:
 
 
 def compared(rows: Sequence[Summary]) -> dict[str, list[Summary | None]]:
-    """Return those of `across_rows` that are worth comparing, with a seat's details last."""
+    """Return those of `across_rows` that are worth comparing, with the details last."""
     first, details, states = (dict[str, list[Summary | None]]() for _ in range(3))
     for key, results in across_rows(rows).items():
         group, field = key.split(".")[0], key.rpartition(".")[2]
         if group in ("fits", "states") and key.endswith(_MINOR):
             continue
         is_detail = field in SEAT_RESULTS and (group == "fits" or ".fits." in key)
+        is_detail |= field != "force" and (group == "contacts" or ".contacts." in key)
         if is_detail and not any(result["max"] for result in results if result):
-            continue  # nothing slides without loads
+            continue  # nothing slides without loads, and a clamped face has no gap
         if group != "states":
             (details if is_detail else first)[key] = results
         elif not (field in ("press_force", "push_up") and ".fits." in key):  # same in every state
@@ -110,7 +111,7 @@ def _verdict_cells(summary: Summary | None) -> list[str]:
 
 def study_records(rows: Sequence[Summary]) -> list[dict[str, Any]]:
     """One flat record for each run: what was set, then every number of the summary."""
-    records, groups = [], ("fits", "measures", "chains", "strength", "states", "met")
+    records, groups = [], ("fits", "contacts", "measures", "chains", "strength", "states", "met")
     for row in rows:
         summary = row["summary"] or {}
         numbers = flattened({key: summary.get(key, {}) for key in groups})

@@ -47,6 +47,11 @@ def closed_form(case: Case, fit: str, angles: ArrayLike | None = None) -> SeatMo
         warnings.append(
             f"fits.{fit}: these moments are those of elastic rings. `solve` lets them yield."
         )
+    if case.contacts:
+        warnings.append(
+            f"fits.{fit}: the rings leave out the case's `contacts` ({', '.join(case.contacts)}), "
+            "which may change the seat's pressure. `solve` counts them."
+        )
     if names := shape_dimensions(case):
         warnings.append(
             f"fits.{fit}: the rings have their nominal shape, without the scatter of "

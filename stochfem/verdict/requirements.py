@@ -91,7 +91,8 @@ class Condition:
     @property
     def room(self) -> float:
         """The fraction of the allowed probability that is left, less the sampling error."""
-        return 1 + _ROUND_OFF / 2 - self.estimate.at_most / self.allowed
+        slack = _ROUND_OFF / (-2 if self.estimate.error else 2)  # sampling must be able to tell
+        return 1 + slack - self.estimate.at_most / self.allowed
 
     @cached_property
     def bounds(self) -> Bounds | None:
