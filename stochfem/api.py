@@ -214,6 +214,14 @@ class Result:
         return seat_plots.of(self._run, fit, name)(axes(ax))
 
     @in_own_units
+    def plot_contact(self, contact: str, name: str = "pressure", ax: Any = None) -> Any:
+        """Plot the `pressure`, `gap`, `shear` or `slip` along a contact's face, with its band."""
+        from stochfem.output import seat_plots
+
+        _named(self.contacts, contact, "contact")
+        return seat_plots.of_contact(self._run, contact, name)(axes(ax))
+
+    @in_own_units
     def plot_press_curve(self, fit: str, ax: Any = None) -> Any:
         """Plot the force over the travel of a pressed fit, with its band."""
         from stochfem.output.plots import seats
@@ -270,5 +278,5 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        groups = ("fits", "measures", "chains", "parts")
+        groups = ("fits", *["contacts"] * bool(self.contacts), "measures", "chains", "parts")
         return f"Result({', '.join(f'{group}={list(getattr(self, group))}' for group in groups)})"

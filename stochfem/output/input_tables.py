@@ -17,7 +17,7 @@ _LABELS |= {"plus_minus": "±", "center": "Centre", "x": "x", "y": "y", "z": "z"
 _LABELS |= {"slip": "Against slip", "yield": "Against yield", "max_failure": "Share that may fail"}
 _TITLES = {
     "dimensions": "Dimensions, in mm or their own unit",
-    "measures": "Measures, with limits in mm or MPa",
+    "measures": "Measures, with limits in mm, MPa or N",
 }
 _INCH_TITLES = {"dimensions": "Dimensions, metric if no unit is shown"}
 _INCH_DIGITS = 7  # of a converted value: enough for a tenth of a thousandth in 100 inches
@@ -33,6 +33,7 @@ def input_tables(case: Case) -> Iterator[Table]:
         "materials": {},
         "fits": {},
         "tolerances": {},
+        "contacts": {},
     }
     for key, value in written.items():
         entries = dict(enumerate(value)) if isinstance(value, list) else value

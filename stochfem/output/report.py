@@ -23,6 +23,7 @@ from stochfem.stats.variables import Realisations
 from stochfem.verdict.case_results import CaseResults
 
 _MOST = 12  # results of one kind that get plots; the tables hold all
+_STEADY = 0.01  # of its mean: the plot of a contact's result with less scatter shows only noise
 _ROWS = 500  # of a study; study.csv holds all
 _CUT_AT_0 = (
     "The loads bend the section, so its fields change round the axis. These pictures are the cut "
@@ -50,9 +51,11 @@ def _run_page(run: Run) -> str:
         "Tolerance zones": list(_zones(run.written)),
         f"Fields{state}": list(_fields(case, parts, run.bent)) if parts else [],
         f"Seats and circles{state}": list(_seats(run)),
+        f"Contacts{state}": list(_contacts(run)),
         "Distributions": [_distribution(*result) for result in results],
         "Contributions": list(_contributions(solved, results)),
     }
+    counts = len(case.fits), len(case.contacts), len(case.measures), len(case.chains)
     return page(
         "run.html",
         title=title_of(case) or "Tolerance analysis",
@@ -67,7 +70,7 @@ def _run_page(run: Run) -> str:
         sections=sections,
         captions={f"Fields{state}": _CUT_AT_0} if run.bent else {},
         seed=case.seed,
-        cut=_MOST if max(len(solved.fits), len(solved.measures), len(solved.chains)) > _MOST else 0,
+        cut=_MOST * (max(counts) > _MOST),
     )
 
 
@@ -140,6 +143,16 @@ def _seats(run: Run) -> Iterator[Picture]:
             yield picture(f"Circle {name}", draw, polar=True, size=(4.6, 4.2))
 
 
+def _contacts(run: Run) -> Iterator[Picture]:
+    for name, contact in _first(run.results.contacts or {}):
+        bears, opens = contact.force.upper > 0, contact.p_open > 1 - run.case.coverage
+        sheared = bears and bool(run.case.contacts[name].friction)
+        for what in (
+            ["pressure"] * bears + ["gap"] * (opens or not bears) + ["shear", "slip"] * sheared
+        ):
+            yield picture(f"{what.capitalize()} on {name}", seat_plots.of_contact(run, name, what))
+
+
 def _results(
     operating: OperatingState, solved: CaseResults
 ) -> Iterator[tuple[str, Uncertain, dict[str, float]]]:
@@ -150,13 +163,24 @@ def _results(
             load = load_as_torque(operating, name)
             lines = {"load, as a torque": load} if load else {}
             yield f"{name}.torque_capacity", fit.torque_capacity, lines
+        if fit.carried_torque and _scatters(fit.carried_torque):
+            yield f"{name}.carried_torque", fit.carried_torque, {}
         for key in *tables.SEAT_RESULTS, *tables.PRESS_RESULTS:
             if (result := getattr(fit, key)) and result.std > 0:
+                yield f"{name}.{key}", result, {}
+    measured = {measure.contact for measure in operating.case.measures.values()}
+    for name, contact in _first(solved.contacts or {}):
+        for key in *["force"] * (name not in measured), "gap", "torque_capacity", "carried_torque":
+            if (result := getattr(contact, key)) and _scatters(result):
                 yield f"{name}.{key}", result, {}
     for name, part in _first(solved.strength):
         yield f"{name}.safety", part.safety, {"yield": 1.0}
     for name, result in [*_first(solved.measures), *_first(solved.chains)]:
         yield name, result, {}
+
+
+def _scatters(result: Uncertain) -> bool:
+    return result.upper - result.lower > _STEADY * abs(result.mean)
 
 
 def load_as_torque(operating: OperatingState, fit: str) -> float:

@@ -1,4 +1,4 @@
-"""Which plots a solved seat has, each with its data, for the report and for Python."""
+"""Which plots a solved seat or face has, each with its data, for the report and for Python."""
 
 from functools import partial
 
@@ -14,6 +14,7 @@ _WHY_MISSING = {
     "slip": _NO_FRICTION,
     "contact": "is not bent. Give a section a `bending_moment` or a `radial_force`",
 }
+_ON_FACES = "pressure", "gap", "shear", "slip"
 
 
 def pressure(run: Run, fit: str, around: bool) -> Plotter:
@@ -21,6 +22,19 @@ def pressure(run: Run, fit: str, around: bool) -> Plotter:
     along = run.response.model.axisymmetric and not around
     rings = run.results.fits[fit].closed_form.pressure.mean
     return partial(seats.pressure, name=fit, bands=bands, along=along, rings=rings)
+
+
+def of_contact(run: Run, contact: str, name: str) -> Plotter:
+    if name not in _ON_FACES:
+        raise InputError(f"a contact has no plot '{name}'. {suggest(name, _ON_FACES)}")
+    assert run.seats is not None
+    return partial(
+        seats.on_face,
+        name=contact,
+        what=name,
+        profile=profiles.face_profile(run.seats, contact, name),
+        axisymmetric=run.response.model.axisymmetric,
+    )
 
 
 def available(run: Run, fit: str) -> list[str]:

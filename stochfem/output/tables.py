@@ -19,7 +19,15 @@ from stochfem.output.verdict_text import short
 
 STATISTICS = ("mean", "std", "lower", "upper", "min", "max")
 _INTERFERENCES = ("interference", "effective_interference")
-_FIT_RESULTS = (*_INTERFERENCES, "pressure", "torque_capacity", "axial_capacity", "slip_safety")
+_CAPACITIES = ("torque_capacity", "axial_capacity", "slip_safety")
+_FIT_RESULTS = (*_INTERFERENCES, "pressure", *_CAPACITIES, "carried_torque")
+CONTACT_RESULTS = {
+    "force": "normal force",
+    "pressure": "mean pressure",
+    "gap": "least gap",
+    "torque_capacity": "torque capacity",
+    "carried_torque": "carried torque",
+}
 SEAT_RESULTS = ("slip_share", "micro_slip", "least_pressure")  # of a seat with friction or bending
 PRESS_RESULTS = ("push_up", "press_force", "release_force")
 _BY_HAND = {
@@ -47,6 +55,8 @@ _PROBABILITIES = {
     "p_yield_von_mises": "Rings: chance of yield, von Mises",
     "p_shaft_yield": "Rings: probability that the shaft yields",
 }
+_OF_CONTACTS = {key: _PROBABILITIES[key] for key in ("p_loose", "p_open")}
+_OF_CONTACTS["p_slip"] = "Chance of slip or lift-off"
 _NUMBERS = {
     "limit_pressure": ("Rings: elastic limit pressure", "MPa"),
     "press_in_force": ("Largest press-in force", "N"),
@@ -136,6 +146,27 @@ def fit_tables(name: str, fit: Summary, bounds: Summary | None = None) -> Iterat
         yield _press_table(name, fit["press_curve"])
 
 
+def _contact_rows(summary: Summary, state: str, name: str) -> tuple[list[list[str]], ...]:
+    """Return the rows of a contact's results, and of its probabilities. `state` may be empty."""
+    contact = (summary["states"][state] if state else summary)["contacts"][name]
+    prefix = f"states.{state}." * bool(state) + f"contacts.{name}."
+
+    def label(words: str) -> str:
+        return f"{name}: {words.lower()}" if state else words.capitalize()
+
+    results = [
+        statistics_row(label(words), contact[key])
+        for key, words in CONTACT_RESULTS.items()
+        if key in contact
+    ]
+    probabilities = [
+        [label(words), _bounded(contact[key], summary["chance_bounds"].get(prefix + key))]
+        for key, words in _OF_CONTACTS.items()
+        if key in contact
+    ]
+    return results, probabilities
+
+
 def _press_table(name: str, curve: Summary) -> Table:
     factor, unit = force_scale(curve["upper"])
     last, rows = len(curve["travel"]) - 1, []
@@ -186,6 +217,7 @@ def verdict_table(summary: Summary) -> Table:
         group, name = requirement["name"].split(".", 1)
         result = summary[group][name]
         asked = ", ".join(f"no {mode}" for mode in requirement["modes"])
+        asked += " or lift-off" * (group == "contacts")
         if group in ("measures", "chains"):
             asked = limits_text(result) + (
                 f", {requirement['limit']} limit" if "limit" in requirement else ""
@@ -238,13 +270,16 @@ def state_tables(summary: Summary) -> Iterator[Table]:
             keys = "effective_interference", "pressure", "torque_capacity", "slip_safety"
             rows += [
                 statistics_row(f"{name}: {_words(key)}", fit[key])
-                for key in _shown_keys(fit, (*keys, *SEAT_RESULTS))
+                for key in _shown_keys(fit, (*keys, "carried_torque", *SEAT_RESULTS))
             ]
             for key in (key for key in ("p_loose", "p_open", "p_slip", "p_overload") if key in fit):
                 bound = summary["chance_bounds"].get(f"states.{state}.fits.{name}.{key}")
                 probabilities.append(
                     [f"{name}: {_PROBABILITIES[key].lower()}", _bounded(fit[key], bound)]
                 )
+        for name in results.get("contacts", ()):
+            of_contact = _contact_rows(summary, state, name)
+            rows, probabilities = rows + of_contact[0], probabilities + of_contact[1]
         for group in ("measures", "chains"):
             rows += [statistics_row(name, item) for name, item in results[group].items()]
         if rows:
@@ -258,6 +293,10 @@ def result_tables(summary: Summary) -> Iterator[Table]:
     for name, fit in summary["fits"].items():
         bounds = {key: summary["chance_bounds"].get(f"fits.{name}.{key}") for key in _PROBABILITIES}
         yield from fit_tables(name, fit, bounds)
+    for name in summary.get("contacts", ()):
+        rows, probabilities = _contact_rows(summary, "", name)
+        yield statistics_table(f"Contact {name}", rows)
+        yield Table("", ["", ""], probabilities)
     if summary["measures"]:
         rows = [statistics_row(name, item) for name, item in summary["measures"].items()]
         yield statistics_table("Measures", rows)

@@ -101,6 +101,8 @@ def _failure_mode(summary: Summary, requirement: Summary) -> str:
         return f"the {mode} limit{state}: `{mode}` is {reached}{unit}, against {limit}{unit}"
     if mode == "overload":
         return _overload(requirement, state)
+    if requirement["name"].startswith("contacts."):
+        return f"slip on this face, or lift-off from it{',' * bool(state)}{state}"
     what = "slip" if "reached" in requirement else "the seat coming loose"
     if mode == "yield":
         what = f"yield of {requirement['part']} at {point(requirement['at'])}"

@@ -10,6 +10,7 @@ from stochfem.fem.solver import State
 from stochfem.propagation.at_faces import play
 from stochfem.propagation.load_path import LoadPath, Solution
 from stochfem.propagation.stages import LoadedAssembly
+from stochfem.propagation.torques import carried_torques
 from stochfem.structure.assembly import Assembly
 from stochfem.structure.faces import Face
 from stochfem.structure.model import FiniteElementModel
@@ -63,6 +64,7 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         "face_holding": np.concatenate([[], *(slide.arms @ held for slide, held in slides)]),
         "face_loads": np.concatenate([[], *(s.loads(end.forces * ~s.seated) for s, _ in slides)]),
         "face_backing": np.array(backing),  # for each fit: the torque that faces add to its own
+        "carried": carried_torques(loaded.stage.inputs.case, assembly.model, end.forces),
     }
 
 

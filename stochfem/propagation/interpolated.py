@@ -22,6 +22,7 @@ from stochfem.propagation.response import FacePressure, Friction, SeatPressure, 
 from stochfem.propagation.seat_loads import face_reserve, seat_loads
 from stochfem.propagation.superposition import period_angles, turned
 from stochfem.propagation.surrogate import Surrogate
+from stochfem.propagation.torques import is_twisted
 from stochfem.stats.estimator import Estimator
 from stochfem.stats.quantity import CHEAP, Quantity, function_of, product, weighted_sum
 from stochfem.stats.variables import Realisations
@@ -104,6 +105,15 @@ class InterpolatedResponse(ClosedResponse):
             reserve=reserve and weighted_sum([depth * len(face.copies)], [reserve]),
             closing=lambda: even.as_modes(*even.with_jumps(jumps)).displacement[:, :2, 0],
         )
+
+    def carried_torque(self, group: str, name: str) -> Quantity | None:
+        case, model = self.inputs.case, self.model
+        if not is_twisted(case):
+            return None
+        keys = [*(("fits", fit) for fit in model.seats), *(("contacts", n) for n in model.faces)]
+        torque = self.surrogate.seat_result("carried", keys.index((group, name)))
+        depth = 2 * np.pi if model.axisymmetric else case.thickness or 1.0
+        return weighted_sum([depth / 1000], [torque])
 
     def as_joined(self) -> Iterator[tuple[Array, Array]]:
         if friction_fits(self.inputs.case):

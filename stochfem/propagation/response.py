@@ -162,6 +162,13 @@ class Response(ABC):
     def face(self, contact: str) -> FacePressure:
         raise NotImplementedError("only the nonlinear solver closes faces")
 
+    def carried_torque(self, group: str, name: str) -> Quantity | None:
+        """Return the torque in N·m that one of the `fits` or `contacts` carries under the loads.
+
+        It is None unless the case has contacts, and loads that could twist them.
+        """
+        return None
+
     def as_joined(self) -> Iterable[tuple[Array, Array]]:
         """Yield the variables (k,) of a few realisations, each with its displacement (nodes, 2)
         when it has been joined. It yields none unless friction then keeps the parts in place.

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from stochfem.propagation.response import FacePressure, Response
 from stochfem.stats.events import Event
+from stochfem.stats.quantity import function_of
 from stochfem.stats.uncertain import Uncertain
 
 
@@ -16,6 +17,7 @@ class ContactResult:
     pressure: Uncertain
     gap: Uncertain
     torque_capacity: Uncertain | None
+    carried_torque: Uncertain | None
     p_open: float
     p_loose: float
     p_slip: float | None
@@ -48,11 +50,15 @@ class FaceContact:
         face, describe = self.face, self.response.estimator.describe
         has_depth = self.response.model.axisymmetric or self.response.inputs.case.thickness
         probabilities = {key: event.tail().probability for key, event in self.events.items()}
+        carried = self.response.carried_torque("contacts", self.name)
+        if carried:  # the interpolation leaves a trace of it on a loose face
+            carried = function_of(lambda torque, p: torque * (p > 0), [carried, face.signed])
         return ContactResult(
             force=describe(face.force, "N" if has_depth else "N/mm"),
             pressure=describe(face.pressure, "MPa"),
             gap=describe(face.gap, "mm"),
             torque_capacity=describe(face.torque, "N·m") if face.torque and has_depth else None,
+            carried_torque=describe(carried, "N·m") if carried else None,
             p_open=max(probabilities["p_open"], probabilities["p_loose"]),
             p_loose=probabilities["p_loose"],
             p_slip=probabilities.get("p_slip"),

@@ -183,7 +183,7 @@ class PartResult:
 
     @cached_property
     def contact_pressure(self) -> Field:
-        """The contact pressure in MPa, which is 0 away from the seats."""
+        """The contact pressure in MPa, which is 0 away from the seats and faces."""
         nodes, spread = pressure_nodes(self._fields.model, self._fields.name)
         mean, variance = np.zeros((2, len(self.points)))
         probed = self._fields.amplitudes().of(lambda modes: (spread @ modes.pressure)[:, None])

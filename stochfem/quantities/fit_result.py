@@ -32,6 +32,7 @@ class FitResult:
     torque_capacity: Uncertain | None
     axial_capacity: Uncertain | None
     slip_safety: Uncertain | None
+    carried_torque: Uncertain | None = None
     slip_share: Uncertain | None = None
     micro_slip: Uncertain | None = None
     least_pressure: Uncertain | None = None

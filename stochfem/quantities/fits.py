@@ -364,10 +364,12 @@ class Joint:
         by_din = zip(("plastic_pressure", "plastic_share"), self._by_din, ("MPa", ""))
         p_loose = self.probability("p_loose") or 0.0
         lost = {side: s.variance_lost for side, s in surfaces.items()}
+        carried = self.response and self.response.carried_torque("fits", self.name)
         return FitResult(
             **self._interferences(),
             pressure=pressure,
             **self._capacities(pressure),
+            carried_torque=estimator.describe(carried, "N·m") if carried else None,
             **of_seat(estimator, self.pressure.friction, self.least),
             **joining.pressing,
             closed_form=ClosedForm(

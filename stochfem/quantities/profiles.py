@@ -1,4 +1,4 @@
-"""Curves with scatter bands: a seat's pressure, shear and slip, and the form of a circle."""
+"""Curves with scatter bands: what acts on a seat or a face, and the form of a circle."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,16 +7,19 @@ import numpy as np
 
 from stochfem.arrays import Array
 from stochfem.case.tables import Place
+from stochfem.fem.joined import runs
 from stochfem.fem.stiffness import Modes
-from stochfem.propagation.response import Response
+from stochfem.propagation.response import Response, SeatSurface
 from stochfem.propagation.superposition import turned
 from stochfem.quantities.measures import circle_at
 from stochfem.quantities.seat_fields import SeatFields, few_parts
 from stochfem.stats.variables import Realisations
+from stochfem.structure.faces import sides_of
 from stochfem.structure.seats import Seat
 
 _EXAMPLES = 3
 _LEVELLED = 28  # about so many angles are averaged where the statistics do not vary around
+_ALONG_AXIS = 0.99  # of a face's length: what a coordinate must span to be the abscissa
 _SAME = 1e-3  # a circle within this fraction of a seat's radius is the seat
 
 
@@ -40,6 +43,20 @@ class ContactMap:
     z: Array
     p_sliding: Array
     p_gap: Array
+
+
+@dataclass(frozen=True, eq=False)
+class FaceProfile:
+    """The bands along a face. Their positions are in mm.
+
+    They are the coordinate `axis`, 0 or 1, if the face runs along one. Otherwise they are distances
+    along the face from the point `start`.
+    """
+
+    bands: dict[str, Band]
+    axis: int | None
+    start: list[float]
+    copies: int
 
 
 def _band(
@@ -95,6 +112,40 @@ def _picked(
     )
 
 
+def _cuts(response: Response, surface: SeatSurface) -> dict[str, int]:
+    """Return the indices of the angles that a plot shows, by their labels."""
+    return {"0°": 0, "180°": len(surface.angles) // 2} if response.linear.bent else {"": 0}
+
+
+def face_profile(fields: SeatFields, contact: str, name: str) -> FaceProfile:
+    """Return the bands of `pressure`, `shear`, `slip` or `gap`, labelled as by `surface_bands`.
+
+    Of a repeated contact, they are those of the copy that carries most in the mean realisation.
+    """
+    response, surface = fields.response, fields.surface
+    face, mean = response.model.faces[contact], response.inputs.variables.mean[None]
+    forces = surface.pressure(mean)[0].mean(axis=0)[face.rows] * face.areas
+    spans = runs([len(copy.mortar.nodes) for copy in face.copies])
+    totals = np.array([forces[span].sum() for span in spans])
+    index = int((totals >= (1 - _SAME) * totals.max()).argmax())
+    mortar = face.copies[index].mortar
+    order = np.argsort(mortar.positions)[:: len(mortar.nodes) // 720 + 1]
+    points = sides_of(face.copies[index])[0].places(mortar.positions[order])
+    lengths = np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    straight = np.abs(points[-1] - points[0]) >= _ALONG_AXIS * lengths[-1]
+    axis = int(straight.argmax()) if straight.any() else None
+    rows, bands = face.first_row + spans[index].start + order, {}
+
+    def lost(realisations: Realisations) -> Array:
+        return _picked(fields.lost, 0, face.first_row)(realisations)
+
+    for label, angle in _cuts(response, surface).items():
+        positions = lengths if axis is None else points[:, axis]
+        evaluate = _picked(getattr(surface, name), angle, rows)
+        bands[label] = _band(response, positions, evaluate, lost if name == "slip" else None)
+    return FaceProfile(bands, axis, points[0].tolist(), len(face.copies))
+
+
 def surface_bands(response: Response, fit: str, name: str) -> dict[str, Band]:
     """Return the bands of `pressure`, `shear` or `slip`, over z or, in the plane, the angle.
 
@@ -108,8 +159,7 @@ def surface_bands(response: Response, fit: str, name: str) -> dict[str, Band]:
     assert surface is not None
     rows, lost = _rows(seat), friction.lost if friction and name == "slip" else None
     positions, bands = seat.mortar.positions[rows], {}
-    cuts = {"0°": 0, "180°": len(surface.angles) // 2} if response.linear.bent else {"": 0}
-    for label, angle in cuts.items():
+    for label, angle in _cuts(response, surface).items():
         evaluate = _picked(getattr(surface, name), angle, seat.first_row + rows)
         band = _band(response, positions, evaluate, lost)
         bands[label] = replace(band, breaks=_breaks(seat, positions))

@@ -1,4 +1,6 @@
-"""The moments and nodal values of shear, slip and gap on seats with friction or bending."""
+"""The moments and nodal values of shear, slip and gap on faces, and on seats with
+friction or bending.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -11,6 +13,7 @@ from stochfem.progress import stage
 from stochfem.propagation.response import Response, SeatSurface
 from stochfem.stats.variables import Realisations
 from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.slides import cuts
 
 MOMENTS = [f"{name}_{m}" for name in ("contact_shear", "slip", "gap") for m in ("mean", "std")]
 PROBABILITIES = ["p_sliding", "p_gap"]
@@ -26,13 +29,19 @@ class SeatFields:
         surface = response.surface()
         return cls(response, surface) if surface else None
 
-    def _lost(self, variables: Array) -> Array:
-        """Return a mask (realisations, 1, rows) of the seats that slip as a whole."""
-        model = self.response.model
+    def lost(self, variables: Array) -> Array:
+        """Return a mask (realisations, 1, rows) of the seats and faces that slip as a whole."""
+        model, realisations = self.response.model, Realisations(variables)
         lost = np.zeros((len(variables), 1, len(model.joined.areas)), bool)
         for fit, seat in model.seats.items():
             if friction := self.response.seat(fit).friction:
-                lost[:, :, seat.rows] = friction.lost(Realisations(variables))[:, None, None]
+                lost[:, :, seat.rows] = friction.lost(realisations)[:, None, None]
+        for name, face in model.faces.items():
+            if reserve := self.response.face(name).reserve:
+                lost[:, :, face.rows] = (reserve.evaluate(realisations) < 0)[:, None, None]
+            for cut in (cut for cut in cuts(model) if cut.fits and name in cut.contacts):
+                firsts = [model.seats[fit].first_row for fit in cut.fits]
+                lost[:, :, face.rows] |= lost[:, :, firsts].all(axis=2, keepdims=True)
         return lost
 
     def _moments(self, values: Callable[[Array], Array], held: bool = False) -> tuple[Array, Array]:
@@ -46,7 +55,7 @@ class SeatFields:
                 sample.realisations.values[chunk],
                 sample.weights[chunk, None, None],
             )
-            weights = weights * ~self._lost(variables) if held else weights
+            weights = weights * ~self.lost(variables) if held else weights
             change = values(variables) - middle
             total += weights.sum(axis=0)
             first += (weights * change).sum(axis=0)
@@ -63,7 +72,7 @@ class SeatFields:
 
         def sliding(variables: Array) -> Array:
             return 1.0 * (
-                (surface.slides(variables) | self._lost(variables)) & ~surface.is_open(variables)
+                (surface.slides(variables) | self.lost(variables)) & ~surface.is_open(variables)
             )
 
         with stage("Fields of the seats"):
@@ -82,7 +91,7 @@ class SeatFields:
         return arrays
 
     def at_nodes(self, name: str, part: str, angles: Array) -> Array:
-        """Return one of `on_rows` as (angles, nodes), and 0 away from the seats."""
+        """Return one of `on_rows` as (angles, nodes), and 0 away from the seats and faces."""
         model = self.response.model
         nodes, spread = pressure_nodes(model, part)
         values = np.zeros((len(angles), len(model.shapes[part].mesh.points)))
@@ -103,7 +112,10 @@ def between(known: Array, wanted: Array) -> Array:
 
 
 def pressure_nodes(model: FiniteElementModel, part: str) -> tuple[Array, Sparse]:
-    """Return a part's nodes on seats, and the matrix that interpolates contact rows to them."""
+    """Return a part's nodes on seats and faces, and the matrix that interpolates the rows to them.
+
+    A corner that two of those share belongs to the first, and so to a seat before a face.
+    """
     part_nodes, rows = model.nodes[part], sparse.eye_array(len(model.joined.areas), format="csr")
     nodes, matrices = [np.zeros(0, int)], [rows[:0]]
     for contact, place in zip(model.joined.every_contact, model.joined.rows):
@@ -112,4 +124,5 @@ def pressure_nodes(model: FiniteElementModel, part: str) -> tuple[Array, Sparse]
                 on_seat, matrix = contact.mortar.spread(side)
                 nodes.append(on_seat - part_nodes.start)
                 matrices.append(matrix @ rows[place])
-    return np.concatenate(nodes), sparse.vstack(matrices, format="csr")
+    distinct, first = np.unique(np.concatenate(nodes), return_index=True)
+    return distinct, sparse.vstack(matrices, format="csr")[first]

@@ -25,7 +25,7 @@ def realised_fields(response: Response, values: Array, angles: Array) -> Iterato
     """
     model = response.model
     seats = {name: pressure_nodes(model, name) for name in model.shapes}
-    surface = response.surface() if response.linear.bent else None
+    surface = response.surface() if response.linear.bent or model.faces else None
     for start in range(0, len(values), 64):
         fields = response.superposition(Realisations(values[start : start + 64]))
         for row in range(fields.count):
@@ -43,7 +43,7 @@ def realised_fields(response: Response, values: Array, angles: Array) -> Iterato
                     stress[:, nodes] += np.multiply.outer(turns, nodal).real
                     at, spread = seats[name]
                     pressure[:, nodes.start + at] += np.outer(turns, spread @ summed.pressure).real
-            if surface:  # a Fourier series oscillates beside a gap
+            if surface:  # a sum of modes oscillates beside a gap
                 rows = between(surface.angles, angles) @ surface.pressure(values[[start + row]])[0]
                 for name, (at, spread) in seats.items():
                     pressure[:, model.nodes[name].start + at] = (rows @ spread.T).clip(0)

@@ -17,6 +17,8 @@ NAMES = [f"{name}_{moment}" for name in ("displacement", *SCALARS) for moment in
 NAMES += ["utilisation_mean", "utilisation_upper", *PLASTIC, *ON_SEATS]
 _MOMENTS = {"mean": "mean", "std": "standard deviation", "upper": "upper quantile"}
 _SPLIT_BELOW = 60_000  # points: in a finer mesh, mid-side values would not show
+_EVEN = 1e-4  # of its value: a field that varies less is even
+_NARROWEST = 0.8  # of its height: a narrower plot has no room for its title and its colour bar
 _PEAK_AREA = 5e-4  # the fraction of the area that may lie beyond each end of the colour scale
 _PEAK_REACH = 0.4  # of the remaining range: a peak that stands out less is kept
 
@@ -45,7 +47,10 @@ def field(ax: Any, parts: Sequence[PartFields], name: str, axisymmetric: bool, b
 def _on_seats(ax: Any, parts: Sequence[PartFields], name: str) -> str:
     """Paint a field of the seats, and return its title."""
     if not parts[0].seats:
-        raise InputError(f"no seat rubs or is bent, so there is no {name}. Give a fit a `joining`.")
+        raise InputError(
+            f"no seat has friction or is bent, and no contact is named, so there is no {name}. "
+            "Give a fit a `joining`."
+        )
     quantity, moment = name.rsplit("_", 1)
     factor, unit = {"p": (100, "%"), "contact_shear": scale("MPa")}.get(quantity, fine_scale())
     values = [factor * seat_array([part], name, np.zeros(1))[0] for part in parts]
@@ -131,6 +136,10 @@ def _paint(
             triangles += [pieces[:, :3], *([pieces[:, [0, 2, 3]]] if shape.corners == 4 else [])]
         image = ax.tripcolor(*_drawn(mesh.points).T, np.vstack(triangles), array, **style)
         _outline(ax, part)
+    corners = ax.dataLim.get_points()
+    middle, height = corners.mean(axis=0), np.ptp(corners[:, 1])
+    ax.update_datalim(middle + np.outer([-1, 1], [_NARROWEST * height / 2, 0]))
+    ax.autoscale_view()
     ax.set_aspect("equal")
     beside = ax.inset_axes((1.04, 0, 0.04, 1))
     ax.get_figure().colorbar(image, cax=beside, label=in_words(unit), extend=clipped)
@@ -142,7 +151,7 @@ def _range(
     """The range of the colours. A singular peak fills almost no area, and must not set it."""
     every = np.concatenate(values)
     low, high = float(every.min()), float(every.max())
-    if low == high:  # the colour bar would widen the range for the last part alone
+    if high - low <= _EVEN * abs(low):  # the colour bar would show round-off
         return low, low + (abs(low) or 1.0), "neither"
     if not peaks:
         return low, high, "neither"

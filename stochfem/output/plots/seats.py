@@ -1,4 +1,4 @@
-"""A fit's zones, what acts on its seat, its spectra, and circles before and after assembly."""
+"""A fit's zones, what acts on a seat or a face, spectra, and circles before and after assembly."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from stochfem.arrays import Array
 from stochfem.interference.lobes import Round, Traces
-from stochfem.output.number_text import diameter_text, force_scale
+from stochfem.output.number_text import diameter_text, force_scale, point
 from stochfem.output.plots.style import (
     BLUE,
     GREY,
@@ -23,7 +23,7 @@ from stochfem.output.plots.style import (
 )
 from stochfem.output.shown_units import fine_scale, in_words, scale
 from stochfem.quantities.friction import PressCurve
-from stochfem.quantities.profiles import Band, ContactMap
+from stochfem.quantities.profiles import Band, ContactMap, FaceProfile
 from stochfem.stats.blocks import Scalar
 
 _SIDES = {"hole": BLUE, "shaft": ORANGE}
@@ -122,6 +122,26 @@ def slip(ax: Any, name: str, bands: Mapping[str, Band], along: bool) -> Any:
     if highest < _NO_SLIP:
         ax.text(0.5, 0.5, "nothing slides", transform=ax.transAxes, ha="center", color=GREY)
     return _on_seat(ax, name, "slip", along, unit)
+
+
+def on_face(ax: Any, name: str, what: str, profile: FaceProfile, axisymmetric: bool) -> Any:
+    """Plot the `pressure`, `shear`, `slip` or `gap` along a contact's face."""
+    is_stress, bands = what in ("pressure", "shear"), profile.bands
+    factor, unit = scale("MPa") if is_stress else fine_scale()
+    _bands(ax, bands, True, factor)
+    highest = max(band.upper.max() for band in bands.values())
+    if highest < _NO_SLIP:
+        ax.set_ylim(0, 1 if is_stress else factor / 1000)
+        ax.text(0.5, 0.5, f"no {what}", transform=ax.transAxes, ha="center", color=GREY)
+    else:  # a contact may be narrow, so its peak is never cut off
+        ax.set_ylim(0, 1.08 * factor * highest)
+    ax.locator_params(axis="y", nbins=5)  # so that the layout does not change the labels' width
+    legend_below(ax, 2 if len(bands) > 1 else 3)
+    names = ("Radius", "z") if axisymmetric else ("x", "y")
+    x = f"Distance from {point(profile.start)}" if profile.axis is None else names[profile.axis]
+    place = "the face" if profile.copies == 1 else f"1 of {profile.copies} faces"
+    title = f"{literal(name, 24)}: {what} along {place}"
+    return finish(ax, title, with_unit(x, scale("mm")[1]), in_words(unit))
 
 
 def contact_map(ax: Any, name: str, stretches: Sequence[ContactMap], has_friction: bool) -> Any:

@@ -1,0 +1,44 @@
+"""The torque that each seat and each face carries, which shows how they divide a load."""
+
+import numpy as np
+
+from stochfem.arrays import Array
+from stochfem.case.case import Case
+from stochfem.structure.model import FiniteElementModel
+from stochfem.structure.slides import row_radii
+
+
+def carried_torques(case: Case, model: FiniteElementModel, forces: Array) -> Array:
+    """Return the torques of all seats, then of all faces, in N·mm for each radian or mm of depth.
+
+    Each is what the hole, or the first part of `between`, passes to its mate. `forces` (angles,
+    directions, rows) act on the part that has the rows' normals pointing into it.
+    """
+    frames = model.joined.interface.frames[: forces.shape[1]]
+    x, y, hoop = -np.einsum("dr,drc->cr", forces.mean(axis=0), frames)
+    if model.axisymmetric:
+        on_rows = hoop * row_radii(model)
+    else:
+        arms = [s.points(s.mortar.positions) - s.mortar.side.centre for s in model.seats.values()]
+        arms += [face.points - _centre(model, face.parts) for face in model.faces.values()]
+        on_rows = (np.vstack(arms) * np.column_stack([y, -x])).sum(axis=1)
+    torques = [on_rows[seat.rows].sum() for seat in model.seats.values()]
+    for name, face in model.faces.items():
+        as_named = face.parts[0] == case.contacts[name].between[0]
+        torques.append(on_rows[face.rows].sum() * (1 if as_named else -1))
+    return np.array(torques)
+
+
+def _centre(model: FiniteElementModel, parts: tuple[str, str]) -> Array:
+    """Return the centre of the first seat on most of these parts, or else the origin."""
+    seats = model.seats.values()
+    seat = max(seats, key=lambda seat: len(set(seat.parts.values()) & set(parts)), default=None)
+    return seat.mortar.side.centre if seat else np.zeros(2)
+
+
+def is_twisted(case: Case) -> bool:
+    """Whether a case has contacts, and loads that may turn a part about its axis or its seat."""
+    if case.model == "axisymmetric":
+        return bool(case.contacts) and any(load.torque for load in case.loads)
+    turning = (load.torque or (case.fits and load.pressure is None) for load in case.loads)
+    return bool(case.contacts and case.thickness) and any(turning)
