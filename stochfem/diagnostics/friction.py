@@ -43,8 +43,8 @@ def friction_notes(response: Response, joint: Joint) -> Iterator[str]:
         )
     if fit.given("torque", "axial_force") and response.model.faces:
         yield (
-            f"fits.{name}: its `torque` and `axial_force` count against friction alone, that of "
-            "clamped faces included. For a shoulder or a key to carry them, give them as `loads`."
+            f"fits.{name}: its `torque` and `axial_force` count against friction alone. "
+            "For a shoulder or a key to carry them, give them as `loads`."
         )
     friction, mean = joint.pressure.friction, Realisations(inputs.variables.mean[None])
     if friction and response.model.faces and friction.slip_share.evaluate(mean)[0] > 1 - _NOTABLE:

@@ -19,6 +19,7 @@ from stochfem.structure.unnamed_faces import UnnamedFaces
 
 _TYPICAL, _AT_LIMITS = 16, 16  # realisations
 _STRAIN = 1e-5  # of the smaller part's size: such an overlap would take 2 MPa to remove from steel
+_OF_OVERLAP = 0.03  # a relief that closes by less of it changes the force of its seat by about 1 %
 
 
 def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
@@ -26,7 +27,6 @@ def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
     unnamed = model.keep("unnamed faces", partial(UnnamedFaces, model, inputs.case))
     if not unnamed.faces:
         return
-    sizes = [min(model.bodies[part].mesh.size for part in face.parts) for face in unnamed.faces]
     tried = _tried(response)
     values = np.array([values for values, _ in tried])
     depths = [
@@ -35,8 +35,12 @@ def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
             _drawn(response, unnamed, values), _moved(response, unnamed, values), tried
         )
     ]
-    for face, size, depth in zip(unnamed.faces, sizes, np.max(depths, axis=0)):
-        if depth > _STRAIN * size:
+    for face, rows, depth in zip(unnamed.faces, unnamed.rows, np.max(depths, axis=0)):
+        allowed = _STRAIN * min(model.bodies[part].mesh.size for part in face.parts)
+        fit = next((fit for fit, seating in unnamed.seatings.items() if seating[rows].any()), None)
+        if fit and (overlap := inputs.overlaps[fit].radial.at(inputs.variables.mean)) > 0:
+            allowed = min(allowed, _OF_OVERLAP * overlap)
+        if depth > allowed:
             first, second = sorted(face.parts, key=list(model.bodies).index)
             middle = np.linalg.norm(face.points - face.points.mean(axis=0), axis=1).argmin()
             at = show_point(face.points[middle].round(3))
@@ -45,7 +49,7 @@ def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
                 "really press on each other. Name that face in `contacts`, with between = "
                 f'["{first}", "{second}"] and at = {at}.',
                 Kind.WRONG_MODEL,
-            )
+            ).at(f"fits.{fit}: a relief or a lead-in closes" if fit else "")
 
 
 def _tried(response: Response) -> list[tuple[Array, Array | None]]:

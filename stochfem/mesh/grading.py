@@ -11,6 +11,7 @@ from stochfem.mesh.contour import Contour
 _ALONG = 10  # cells along a face, at least
 _AT_EDGE = 1 / 60  # cell size / face length, where a face ends and its pressure may be singular
 _AT_TANGENT = 1 / 400  # the same where the faces part smoothly, and may touch on a narrow strip
+_GROWTH = 0.06  # of that size with distance, so that a strip of any width has some 30 cells
 _TOUCHING = 1e-4  # of a face's length: with no more than this beyond the least gap, it touches
 _SAMPLES = 100 * _ALONG + 1
 
@@ -41,7 +42,10 @@ def gradings(first: Contour, second: Contour) -> tuple[Grading, Grading]:
     touching = gaps < gaps.min() + _TOUCHING * length
     sizes = np.full(_SAMPLES, np.inf)
     sizes[:: _SAMPLES // _ALONG // 2] = length / _ALONG
-    sizes[np.flatnonzero(np.diff(touching))] = _AT_TANGENT * length
+    for tangent in ours[np.flatnonzero(np.diff(touching))]:
+        grown = _AT_TANGENT * length + _GROWTH * np.abs(ours - tangent)
+        near = (grown < length / _ALONG) & (np.arange(_SAMPLES) % 4 == 0)
+        sizes[near] = np.minimum(sizes, grown)[near]
     edges = np.array([0, -1] * (not (first.closed and second.closed)), int)
     edges = edges[gaps[edges] < gaps.min() + 30 * _TOUCHING * length]
     sizes[edges] = _AT_EDGE * length

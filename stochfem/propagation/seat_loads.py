@@ -84,17 +84,18 @@ def seat_loads(surrogate: Surrogate, fit: str, held: Callable[[str], Quantity]) 
         areas = {f: (assembly.interface.areas * arms)[seats[f].rows].sum() for f in cut.fits}
         if len(cut.fits) == 1:
             areas[fit] = seat.mortar.areas.sum()
-        faces = None
+        faces, pushing = None, total(work, -1.0, True)
         if cut.contacts and name == "axial" and slide.slopes.any():  # they wedge it, or ease it
             on_faces = surrogate.seat_result("face_loads", column)
             load = weighted_sum([1, -1], [load, on_faces])
+            pushing = function_of(lambda given, nut: given + nut.clip(0), [pushing, on_faces])
         elif cut.contacts and load.constant != 0:
             load = function_of(partial(_driving, slide.stops[mode]), [load])
             faces = surrogate.seat_result("face_holding", column)
         shared |= bool(len(cut.fits) > 1 or faces) and load.constant != 0
         shears[name].append(_shared(load, fit, areas, held, faces))
         if name == "axial":
-            shears["pushing"].append(_shared(total(work, -1.0, True), fit, areas, held))
+            shears["pushing"].append(_shared(pushing, fit, areas, held))
     none = total(0 * forces[:, :, 0], 1.0)
     largest = {name: _largest(found) if found else none for name, found in shears.items()}
     directions, axisymmetric = forces.shape[2], loaded.stage.model.axisymmetric

@@ -10,6 +10,7 @@ from stochfem.arrays import Array
 from stochfem.case.case import Case
 from stochfem.errors import InputError, located
 from stochfem.fem.contact.face_side import FaceSide
+from stochfem.fem.contact.interface import NORMAL
 from stochfem.fem.contact.mortar import SLIVER, Mortar, common, coverage
 from stochfem.fem.joined import Contact
 from stochfem.mesh.circles import CYLINDER
@@ -22,6 +23,7 @@ from stochfem.structure.seats import Seat
 
 _AS_DRAWN = 3e-6  # of the model's size: faces that are nearer everywhere are drawn touching
 _ACROSS = 0.3  # a node whose normal has a smaller free component cannot follow its mate
+_PARALLEL = 0.9999  # the cosine between the normals of a relief and of its seat
 _BESIDE_SEAT = 1.1  # mm: a face this near to a seat's diameter is made with that seat
 
 
@@ -35,6 +37,7 @@ class Face:
     parts: tuple[str, str]  # the first carries the rows
     copies: Sequence[Contact]
     first_row: int
+    along_mate: bool  # the second part gives the normals
     noise: Array | float = 0.0  # what round-off adds to the drawn gaps
 
     @cached_property
@@ -58,7 +61,10 @@ class Face:
     @cached_property
     def drawn_gaps(self) -> Array:
         """(rows,), in mm."""
-        gaps = [copy.mortar.average(sides_of(copy)[1].distances) for copy in self.copies]
+        gaps = [
+            copy.mortar.average(mate.distances) - copy.mortar.average(side.distances)
+            for copy, (side, mate) in zip(self.copies, map(sides_of, self.copies))
+        ]
         return np.concatenate(gaps) - self.noise
 
     def area(self, thickness: float | None) -> float:
@@ -74,9 +80,8 @@ class Face:
             if side.periodic and np.isclose(np.ptp(ends), 2 * np.pi):  # it runs through position 0
                 ends = np.vstack([[ends[-1, 0], ends[0, 1]], ends[1:-1]])[: len(ends) - 1]
             for points in (side.places(pair) @ [1, 1j] for pair in ends):
-                if part != self.parts[0]:
-                    points = Contour(mate.points[mate.edges] @ [1, 1j]).snapped(points[::-1])
-                found.append(points)
+                ours = part == self.parts[0]
+                found.append(side.snapped(points) if ours else mate.snapped(points[::-1]))
         return found
 
     def seating(self, seat: Seat) -> Array:
@@ -85,20 +90,20 @@ class Face:
         The depth of a relief or a lead-in counts from the real seat, and not from the nominal one.
         """
         side = seat.mortar.side
-        if set(seat.parts.values()) != set(self.parts):
-            return np.zeros(len(self.areas))
         positions = side.position(self.points)
         off = radii(self.points, side.centre) - radii(seat.points(positions), side.centre)
-        outward = (self.normals * side.normals(positions)).sum(axis=1)
+        normals = next(iter(seat.contacts.values())).frames(positions)[NORMAL]
+        outward = (self.normals * normals[:, :2]).sum(axis=1)
         outward *= 1 if self.parts[0] == seat.parts["hole"] else -1
-        return outward * ((outward > 0.5) & (np.abs(off) < _BESIDE_SEAT))
+        beside = outward.min() > _PARALLEL and np.abs(off).max() < _BESIDE_SEAT
+        return outward * (beside and set(seat.parts.values()) == set(self.parts))
 
     def moved(self, points: Array) -> "Face":
         """Return the same rows on nodes that have moved."""
         copies = []
         for copy in self.copies:
             side, mate = sides_of(copy)
-            side, mate = _sides(points, side.edges, mate.edges, side.plane)
+            side, mate = _sides(points, side.edges, mate.edges, side.plane, self.along_mate)
             mortar = Mortar(side, common(side, mate), copy.mortar.held, like=copy.mortar)
             if not np.array_equal(mortar.nodes, copy.mortar.nodes):
                 raise InputError(
@@ -115,8 +120,11 @@ def sides_of(copy: Contact) -> tuple[FaceSide, FaceSide]:
     return copy.mortar.side, copy.mate
 
 
-def _sides(points: Array, edges: Array, mate: Array, plane: bool) -> tuple[FaceSide, FaceSide]:
-    contour, centre = Contour(points[edges] @ [1, 1j]), np.zeros(2) if plane else CYLINDER
+def _sides(
+    points: Array, edges: Array, mate: Array, plane: bool, along_mate: bool = False
+) -> tuple[FaceSide, FaceSide]:
+    contour = Contour(points[mate[::-1, [1, 0, 2]] if along_mate else edges] @ [1, 1j])
+    centre = np.zeros(2) if plane else CYLINDER
     return FaceSide(points, edges, centre, contour), FaceSide(points, mate, centre, contour)
 
 
@@ -140,12 +148,13 @@ class FaceBuilder:
         self._supported = np.zeros(self._points.shape, bool)
         for hold in geometry.holds if solved else ():
             self._supported[nodes[hold.part]][hold.nodes, hold.component] = True
-        self._bound = np.zeros(len(self._points), bool)
+        self._bound, self._on_seats = np.zeros((2, len(self._points)), bool)
         if not self._plane:  # a node on the axis has no area
             self._bound = self._points[:, 0] < self._round_off
         self._row = sum(len(c.mortar.nodes) for s in seats.values() for c in s.contacts.values())
         for seat in seats.values():
             for side in seat.sides.values():
+                self._on_seats[side.edges] = True
                 self._bound[side.edges[coverage(side, seat.pieces) > SLIVER, :2]] = True
 
     def face(self, parts: tuple[str, str], copies: Sequence[Facing]) -> Face:
@@ -155,9 +164,11 @@ class FaceBuilder:
         ]
         if self._unfitness(*edges[0][::-1]) < self._unfitness(*edges[0]):
             parts, edges = parts[::-1], [pair[::-1] for pair in edges]
-        contacts = []
+        # A lead-in takes the normals of the seat opposite. Else it would be a wedge, and stop a
+        # hub.
+        along_mate, contacts = bool(self._on_seats[edges[0][1][:, 2]].all()), []
         for ours, theirs in edges:
-            side, mate = _sides(self._points, ours, theirs, self._plane)
+            side, mate = _sides(self._points, ours, theirs, self._plane, along_mate)
             if np.isin(ours[:, 2], held := self._held(side)).any():
                 raise InputError(
                     "supports hold both of its faces, so it can carry nothing. Free one of them."
@@ -166,7 +177,7 @@ class FaceBuilder:
             mortar = Mortar(side, common(side, mate), held)
             contacts.append(Contact(mortar, 1, mate, np.zeros((2, 0))))
             self._bound[ours[:, :2]] = self._bound[theirs[:, :2]] = True
-        face = Face(parts, contacts, self._row)
+        face = Face(parts, contacts, self._row, along_mate)
         self._row = face.rows.stop
         if np.abs(face.drawn_gaps).max() < self._round_off:
             return replace(face, noise=face.drawn_gaps)

@@ -29,7 +29,7 @@ class UnnamedFaces:
             for copy in face.copies
             if copy.mate
         ]
-        builder = FaceBuilder(geometry, model.nodes, {}, solved=False)
+        builder = FaceBuilder(geometry, model.nodes, model.seats, solved=False)
         for parts in combinations(model.shapes, 2):
             for found in faces_between(case, model.shapes, geometry.seats, parts):
                 middles = [e[:, 2] + model.nodes[part].start for part, e in zip(parts, found.edges)]

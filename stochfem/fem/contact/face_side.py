@@ -14,9 +14,9 @@ _STEP = 1e-5  # of an edge, in a finite difference
 
 @dataclass(frozen=True, eq=False)
 class FaceSide(Side):
-    """Both sides take their positions and normals from the `contour` of the one that has the rows.
+    """Both sides take their positions and normals from one `contour`, which runs along either.
 
-    Normals point into that side's part. On a closed contour, positions run from 0 to 2π.
+    Normals point into the part that has the rows. On a closed contour, positions run from 0 to 2π.
     """
 
     contour: Contour
@@ -45,9 +45,12 @@ class FaceSide(Side):
         """Return the points (n, 2) of the contour."""
         return as_points(self.contour.at(positions * self._unit)[0])
 
+    def snapped(self, points: Array) -> Array:
+        """Return the feet of points x + iy on this side's own lines and arcs."""
+        return Contour(self.points[self.edges] @ [1, 1j]).snapped(points)
+
     def distances(self, positions: Array) -> Array:
-        """Return the gap in mm between the contour and this side, which is its mate."""
+        """Return how far in mm this side lies from the contour, against the normal."""
         edge, values, _ = self.at(positions)
-        nodes = self.points[self.edges] @ [1, 1j]
-        points = Contour(nodes).snapped((values * nodes[edge]).sum(axis=1))
-        return self.contour.locate(points)[1]
+        points = (values * (self.points[self.edges[edge]] @ [1, 1j])).sum(axis=1)
+        return self.contour.locate(self.snapped(points))[1]

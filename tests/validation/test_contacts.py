@@ -1,0 +1,350 @@
+"""Contact on faces, against closed forms and statics."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.stats import norm
+
+import stochfem as sf
+
+STEEL = {"young": 210000, "poisson": 0.3, "expansion": 1.15e-5}
+LIGHT = {"young": 70000, "poisson": 0.33, "expansion": 2.3e-5}
+ANNULUS = np.pi * (28**2 - 20**2)
+LEVER = 2 / 3 * (28**3 - 20**3) / (28**2 - 20**2)
+STIFFNESS = ANNULUS / (30 / 210000 + 40 / 70000)
+SEAT = {"hole": {"part": "hub"}, "shaft": {"part": "shaft"}}
+
+STACK = sf.Case(
+    model="axisymmetric",
+    parts={
+        "steel": {"material": STEEL, "diameters": [40, 56], "z": [0, 30]},
+        "light": {"material": LIGHT, "diameters": [40, 56], "z": [30, 70]},
+    },
+    supports=[
+        {"part": "steel", "boundary": "bottom", "axial": 0},
+        {"part": "light", "boundary": "top", "axial": 0},
+    ],
+    contacts={"face": {"between": ["steel", "light"], "gap": -0.03}},
+)
+SHOULDER = sf.Case(
+    model="axisymmetric",
+    parts={
+        "hub": {"material": STEEL, "diameters": [50, 90], "z": [0, 30]},
+        "shaft": {
+            "material": STEEL,
+            "steps": [{"diameters": [0, 70], "z": [-20, 0]}, {"diameters": [0, 50], "z": [0, 30]}],
+        },
+    },
+    fits={"seat": {"diameter": 50, "interference": 0.03, "friction": 0.12, **SEAT}},
+    contacts={"shoulder": {"between": ["hub", "shaft"]}},
+    supports=[{"part": "shaft", "boundary": "bottom", "radial": 0, "axial": 0}],
+)
+COLLARS = SHOULDER.with_values(
+    {
+        "parts.shaft.steps": [
+            {"diameters": [0, 70], "z": [-20, 0]},
+            {"diameters": [0, 50], "z": [0, 30]},
+            {"diameters": [0, 70], "z": [30, 45]},
+        ],
+        "contacts": {
+            "lower": {"between": ["hub", "shaft"], "at": [30, 0], "friction": 0.1},
+            "upper": {"between": ["hub", "shaft"], "at": [30, 30], "friction": 0.1, "gap": -0.02},
+        },
+    }
+)
+
+
+def thrust(force):
+    return {"loads": [{"part": "hub", "boundary": "top", "force": [0, force]}]}
+
+
+def passing(result):
+    return [text for text in result.warnings if "pass through" in text]
+
+
+@pytest.mark.parametrize("friction", [0, 0.2])
+def test_a_roller_has_the_pressure_of_hertz(friction):
+    arcs = [[-10, 10], {"at": [0, 0], "radius": 10}, {"at": [10, 10], "radius": 10}]
+    case = sf.Case(
+        model="plane_strain",
+        thickness=10,
+        parts={
+            "roller": {"material": STEEL, "outline": arcs},
+            "block": {"material": STEEL, "outline": [[-15, -20], [15, -20], [15, 0], [-15, 0]]},
+        },
+        contacts={"line": {"between": ["roller", "block"], "friction": friction}},
+        supports=[{"part": "block", "face": [0, -20], "x": 0, "y": 0}],
+        loads=[{"part": "roller", "face": [0, 10], "force": [0, -10000]}],
+    )
+    response = sf.solve(case)._run.response
+    pressure, face = (
+        response.surface().pressure(np.zeros((1, 0)))[0, 0],
+        response.model.faces["line"],
+    )
+    modulus = 210000 / (2 * (1 - 0.3**2))
+    peak, half_width = np.sqrt(1000 * modulus / (10 * np.pi)), np.sqrt(40000 / (np.pi * modulus))
+    x = face.points[:, 0] / half_width
+    assert pressure.max() == approx(peak, rel=0.005)
+    assert np.abs(x[pressure > 0]).max() == approx(1, rel=0.02)
+    inner = np.abs(x) < 0.8
+    assert pressure[inner] == approx(peak * np.sqrt(1 - x[inner] ** 2), rel=0.02)
+
+
+def test_a_contact_all_round_a_disc_has_the_pressure_of_lame():
+    case = sf.Case(
+        model="plane_stress",
+        thickness=10,
+        parts={
+            "ring": {"material": STEEL, "diameters": [50, 100], "element_size": 7},
+            "disc": {"material": STEEL, "diameters": [0, 50], "element_size": 5},
+        },
+        contacts={"bore": {"between": ["ring", "disc"], "gap": -0.02, "friction": 0.1}},
+    )
+    bore = sf.solve(case).contacts["bore"]
+    pressure = 210000 * 0.02 / 25 * (1 - 0.5**2) / 2
+    assert bore.pressure.mean == approx(pressure, rel=1e-3)
+    assert bore.torque_capacity.mean == approx(0.1 * pressure * np.pi * 500 * 0.025, rel=1e-3)
+    assert bore.p_open == 0
+
+
+@pytest.mark.parametrize("gap", ["room - 70", "sqrt(room**2) - 70"])
+def test_a_chain_becomes_a_preload_with_its_distribution(gap):
+    room = {"room": {"nominal": 69.96, "std": 0.01}}
+    face = sf.solve(STACK.with_values({"dimensions": room, "contacts.face.gap": gap})).contacts[
+        "face"
+    ]
+    assert (face.force.mean, face.force.std) == approx(
+        (0.04 * STIFFNESS, 0.01 * STIFFNESS), rel=1e-3
+    )
+    assert (face.p_loose, face.p_open) == approx((norm.cdf(-4),) * 2, rel=0.03)
+
+
+def test_a_drawn_distance_adds_to_the_gap():
+    apart = {"parts.light.z": [30.5, 70.5], "dimensions": {"g": {"nominal": -0.5, "std": 0.01}}}
+    face = sf.solve(STACK.with_values({**apart, "contacts.face.gap": "g"})).contacts["face"]
+    assert face.p_loose == approx(0.5, abs=2e-3)
+    assert face.gap.mean == approx(0.01 * norm.pdf(0), rel=2e-3)
+    assert face.force.mean == approx(STIFFNESS * 0.01 * norm.pdf(0), rel=2e-3)
+
+
+def test_a_toleranced_length_moves_the_face():
+    longer = {"dimensions": {"l": {"nominal": 30, "std": 0.005}}, "parts.steel.z": [0, "l"]}
+    face = sf.solve(STACK.with_values(longer)).contacts["face"]
+    assert (face.force.mean, face.force.std) == approx(
+        (0.03 * STIFFNESS, 0.005 * STIFFNESS), rel=2e-3
+    )
+
+
+def test_a_crushed_spacer_keeps_less_preload():
+    material = LIGHT | {"plastic": True, "yield_strength": 100}
+    hot = {"parts.light.temperature": 90}
+    changes = {"parts.light.material": material, "states": {"hot": hot}, "history": ["hot"]}
+    result = sf.solve(STACK.with_values(changes))
+    assert result.states["hot"].contacts["face"].pressure.mean == approx(100, rel=1e-3)
+    cooled = 100 * ANNULUS - STIFFNESS * 2.3e-5 * 70 * 40
+    assert result.contacts["face"].force.mean == approx(cooled, rel=5e-3)
+
+
+def test_a_clamped_face_slips_when_the_torque_exceeds_its_friction():
+    held = {"contacts.face.friction": 0.12, "supports.0.radial": 0}
+    twisted = STACK.with_values(
+        held | {"loads": [{"part": "light", "boundary": "outer", "torque": 1}]}
+    )
+    capacity = sf.solve(twisted).contacts["face"].torque_capacity.mean
+    assert capacity == approx(0.12 * 0.03 * STIFFNESS * LEVER / 1000, rel=0.02)
+    torque = {"T": {"nominal": 0.8 * capacity, "std": 0.1 * capacity}}
+    result = sf.solve(twisted.with_values({"dimensions": torque, "loads.0.torque": "T"}))
+    assert result.contacts["face"].p_slip == approx(norm.cdf(-2), rel=0.02)
+    assert [(item.name, item.met) for item in result.requirements] == [("contacts.face", False)]
+    with pytest.raises(sf.InputError, match=r"contacts\.face: nothing holds"):
+        sf.solve(twisted.with_values({"loads.0.torque": 1.1 * capacity}))
+
+
+def test_a_free_hub_puts_its_thrust_on_the_shoulder_and_may_lift_off():
+    force = {"dimensions": {"F": {"nominal": -20000, "std": 6000}}, **thrust("F")}
+    shoulder = sf.solve(SHOULDER.with_values(force)).contacts["shoulder"]
+    assert (shoulder.force.mean, shoulder.force.std) == approx((20000, 6000), rel=1e-3)
+    assert (shoulder.p_loose, shoulder.p_slip) == approx((norm.cdf(-20 / 6),) * 2, rel=0.02)
+    with pytest.raises(sf.InputError, match=r"contacts\.shoulder: nothing holds parts 'hub'"):
+        sf.solve(SHOULDER.with_values(thrust(100)))
+
+
+@pytest.mark.parametrize(
+    ("joining", "gap"), [(None, 0), ("hydraulic", 0), ("pressed", 0), ("shrunk", 0.03 / 50 * 15)]
+)
+def test_a_hub_is_joined_just_touching_its_shoulder(joining, gap):
+    """A shrunk one touches while it is warm, and then shrinks toward its middle."""
+    shoulder = sf.solve(SHOULDER.with_values({"fits.seat.joining": joining})).contacts["shoulder"]
+    assert shoulder.force.mean == approx(0, abs=5)
+    assert shoulder.gap.mean == approx(gap, rel=0.1, abs=1e-6)
+
+
+def test_only_a_pull_counts_against_a_seat_at_a_shoulder():
+    force = {"dimensions": {"F": {"nominal": -15000, "std": 15000}}, **thrust("F")}
+    joined = SHOULDER.with_values({"fits.seat.joining": "hydraulic"})
+    held = sf.solve(joined.with_values(thrust(24000))).fits["seat"].axial_capacity.mean
+    seat = sf.solve(joined.with_values(force)).fits["seat"]
+    assert seat.p_slip == approx(norm.sf(held, -15000, 15000), rel=0.05)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_clamped_faces_add_to_the_torque_of_a_seat(stated):
+    loads = [{"part": "hub", "boundary": "outer", "torque": 800}]
+    torque = (
+        {"fits.seat.torque": 800} if stated else {"fits.seat.joining": "hydraulic", "loads": loads}
+    )
+    result = sf.solve(COLLARS.with_values(torque))
+    seat, faces = result.fits["seat"], [c.torque_capacity.mean for c in result.contacts.values()]
+    assert seat.torque_capacity.mean < 800 and seat.p_slip == 0
+    assert 800 * seat.slip_safety.mean == approx(seat.torque_capacity.mean + sum(faces), rel=0.01)
+
+
+def test_a_force_that_only_the_seat_keeps_on_a_shoulder_adds_no_torque():
+    """Heat presses the hub on its shoulder. That force is gone as soon as the seat turns."""
+    hot = {"parts.hub.material": LIGHT, "parts.hub.temperature": 70, "fits.seat.interference": 0.12}
+    held = {
+        "fits.seat.joining": "hydraulic",
+        "fits.seat.torque": 100,
+        "contacts.shoulder.friction": 0.3,
+    }
+    result = sf.solve(SHOULDER.with_values(hot | held))
+    seat = result.fits["seat"]
+    assert result.contacts["shoulder"].torque_capacity.mean > 0.1 * seat.torque_capacity.mean
+    assert 100 * seat.slip_safety.mean == approx(seat.torque_capacity.mean, rel=1e-3)
+
+
+def test_a_nut_keeps_a_steep_cone_on():
+    cone = {"cone": "1:3", "z": 0, "push_up": 0.3, "joining": "pressed", "torque": 200}
+    case = sf.Case(
+        model="axisymmetric",
+        parts={
+            "hub": {"material": STEEL, "outline": [[25, 0], [45, 0], [45, 30], [20, 30]]},
+            "shaft": {
+                "material": STEEL,
+                "outline": [[0, -20], [25, -20], [25, 0], [20, 30], [0, 30]],
+            },
+            "nut": {"material": STEEL, "diameters": [52, 70], "z": [30, 40]},
+        },
+        fits={"seat": {"diameter": 50, "friction": 0.12, **cone, **SEAT}},
+        contacts={"nut": {"between": ["hub", "nut"], "gap": -0.01}},
+        supports=[
+            {"part": "shaft", "boundary": "bottom", "axial": 0},
+            {"part": "nut", "boundary": "top", "axial": 0},
+        ],
+    )
+    result = sf.solve(case)
+    seat, secant = result.fits["seat"], np.hypot(1, 1 / 6)
+    normal = seat.pressure.mean * np.pi * 45 * 30 * secant
+    along = normal / 6 - result.contacts["nut"].force.mean * secant
+    assert 0 < along < 0.12 * normal and result.met
+    torque = np.sqrt((0.12 * normal) ** 2 - along**2) * 0.0225
+    assert 200 * seat.slip_safety.mean == approx(torque, rel=0.03)
+
+
+def relieved(depth, **more):
+    steps = [{"diameters": [0, 50 - 2 * depth * (z == 10)], "z": [z, z + 10]} for z in (0, 10, 20)]
+    changes = {"parts.shaft.steps": steps, "supports": None, "fits.seat.interference": 0.2}
+    return sf.solve(SHOULDER.with_values(changes | {"contacts": None} | more))
+
+
+def test_a_relief_that_closes_carries_load_or_is_warned_of():
+    assert "relief" in passing(relieved(0.01))[0] and not passing(relieved(0.04))
+    named = relieved(0.01, contacts={"relief": {"between": ["hub", "shaft"]}})
+    force = named.fits["seat"].pressure.mean * np.pi * 50 * 20 + named.contacts["relief"].force.mean
+    # By reciprocity, plain rings carry the force of their mean overlap.
+    pressure = 210000 * (0.1 - 0.01 / 3) / 25 * (1 - (50 / 90) ** 2) / 2
+    assert named.contacts["relief"].p_open == 1 and not passing(named)
+    assert force == approx(pressure * np.pi * 50 * 30, rel=0.015)
+
+
+def test_a_lead_in_does_not_stop_a_hub():
+    outline = [[0, -20], [25, -20], [25, 20], [24.7, 30], [0, 30]]
+    shaft = {
+        "parts.shaft": {"material": STEEL, "outline": outline},
+        "fits.seat.joining": "hydraulic",
+    }
+    with pytest.raises(sf.InputError, match="slips as a whole"):
+        sf.solve(SHOULDER.with_values(shaft | thrust(-60000)))
+
+
+@pytest.mark.parametrize(("force", "warned"), [(-15000, True), (0, False), (15000, False)])
+def test_a_shoulder_that_is_not_named_is_not_passed_in_silence(force, warned):
+    case = SHOULDER.with_values(
+        {"contacts": None, "fits.seat.joining": "hydraulic", **thrust(force)}
+    )
+    result = sf.solve(case.with_values({"fits.seat.safety.slip": 1.1, "fits.seat.torque": 10}))
+    assert bool(passing(result)) == warned != result.requirements[0].certain
+
+
+def test_a_tolerance_that_makes_parts_overlap_is_warned_of():
+    length = {"l": {"nominal": 29.99, "plus_minus": 0.005}}
+    case = COLLARS.with_values({"contacts": None, "dimensions": length, "parts.hub.z": [0, "l"]})
+    assert not passing(sf.solve(case))
+    assert passing(sf.solve(case.with_values({"dimensions.l.plus_minus": 0.05})))
+
+
+def test_parts_that_are_drawn_overlapping_are_warned_of():
+    assert passing(
+        sf.solve(
+            STACK.with_values(
+                {"contacts": None, "parts.light.z": [28, 70], "parts.light.diameters": [44, 52]}
+            )
+        )
+    )
+
+
+@pytest.mark.slow
+def test_a_narrow_shoulder_that_is_crushed_fails():
+    strengths = {f"parts.{part}.material.yield_strength": 300 for part in ("hub", "shaft")}
+    narrow = SHOULDER.with_values(strengths | {"parts.shaft.steps.0.diameters": [0, 52]})
+    area = np.pi * (26**2 - 25**2)
+    assert sf.solve(narrow.with_values(thrust(-100 * area))).met
+    assert not sf.solve(narrow.with_values(thrust(-700 * area))).met
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"contacts.lower.at": None}, r"contacts\.lower: .* several places: .*\[30, 30\].*`at`"),
+        ({"contacts.lower.at": [40, 15]}, r"contacts\.lower: `at` lies"),
+        ({"contacts.lower.at": [31, 30]}, r"contacts\.upper: .* also that of contact 'lower'"),
+        ({"contacts.lower.between": ["hub", "hub"]}, "names part 'hub' twice"),
+        ({"contacts.lower.between": ["hub", "shaf"]}, "no part 'shaf'"),
+        ({"contacts.lower.gap": "2 * room"}, r"contacts\.lower\.gap"),
+        ({"parts.hub.z": [2, 28]}, r"contacts\.lower: .* no faces that touch"),
+        ({"method": "prescribed"}, r"contacts\.lower: a contact cannot be combined"),
+        ({"measures.f": {"kind": "contact_force", "contact": "lowr"}}, "no contact 'lowr'"),
+    ],
+)
+def test_bad_contacts_are_refused_by_name(changes, message):
+    with pytest.raises(sf.InputError, match=message):
+        sf.solve(COLLARS.with_values(changes))
+
+
+@pytest.mark.slow
+def test_magnets_press_on_their_roof_and_fly_off_their_floor():
+    pocket = [[44.5, -13], [50, -13], [50, 13], [44.5, 13]]
+    rim = [{"at": [-60, 0], "radius": 60}, {"at": [60, 0], "radius": 60}]
+    material = STEEL | {"density": 7500}
+    case = sf.Case(
+        model="plane_stress",
+        thickness=50,
+        operation={"speed": 12000},
+        parts={
+            "rotor": {
+                "material": material,
+                "outline": rim,
+                "holes": [{"outline": pocket, "repeat": 3}],
+            },
+            "magnet": {
+                "material": material,
+                "outline": [[45, -12], [50, -12], [50, 12], [45, 12]],
+                "repeat": 3,
+            },
+        },
+        contacts={"roof": {"between": ["rotor", "magnet"], "at": [50, 0]}},
+    )
+    force = 7500e-9 * 5 * 24 * 50 * 0.0475 * (400 * np.pi) ** 2
+    assert sf.solve(case).contacts["roof"].force.mean == approx(force, rel=1e-4)
+    with pytest.raises(sf.InputError, match=r"contacts\.roof: nothing holds"):
+        sf.solve(case.with_values({"contacts.roof.at": [44.7, 0]}))
