@@ -108,7 +108,7 @@ class InterpolatedResponse(ClosedResponse):
 
     def carried_torque(self, group: str, name: str) -> Quantity | None:
         case, model = self.inputs.case, self.model
-        if not is_twisted(case):
+        if not is_twisted(case, model):
             return None
         keys = [*(("fits", fit) for fit in model.seats), *(("contacts", n) for n in model.faces)]
         torque = self.surrogate.seat_result("carried", keys.index((group, name)))

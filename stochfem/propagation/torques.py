@@ -36,8 +36,10 @@ def _centre(model: FiniteElementModel, parts: tuple[str, str]) -> Array:
     return seat.mortar.side.centre if seat else np.zeros(2)
 
 
-def is_twisted(case: Case) -> bool:
+def is_twisted(case: Case, model: FiniteElementModel) -> bool:
     """Whether a case has contacts, and loads that may turn a part about its axis or its seat."""
+    if any(seat.copies > 1 for seat in model.seats.values()):  # the mirror image cancels a torque
+        return False
     if case.model == "axisymmetric":
         return bool(case.contacts) and any(load.torque for load in case.loads)
     turning = (load.torque or (case.fits and load.pressure is None) for load in case.loads)

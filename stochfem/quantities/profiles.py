@@ -50,12 +50,13 @@ class FaceProfile:
     """The bands along a face. Their positions are in mm.
 
     They are the coordinate `axis`, 0 or 1, if the face runs along one. Otherwise they are distances
-    along the face from the point `start`.
+    along the face from the point `start`, in the direction that first passes `onward`.
     """
 
     bands: dict[str, Band]
     axis: int | None
     start: list[float]
+    onward: list[float]
     copies: int
 
 
@@ -143,7 +144,8 @@ def face_profile(fields: SeatFields, contact: str, name: str) -> FaceProfile:
         positions = lengths if axis is None else points[:, axis]
         evaluate = _picked(getattr(surface, name), angle, rows)
         bands[label] = _band(response, positions, evaluate, lost if name == "slip" else None)
-    return FaceProfile(bands, axis, points[0].tolist(), len(face.copies))
+    ends = points[[0, np.searchsorted(lengths, lengths[-1] / 4)]].round(6) + 0.0
+    return FaceProfile(bands, axis, ends[0].tolist(), ends[1].tolist(), len(face.copies))
 
 
 def surface_bands(response: Response, fit: str, name: str) -> dict[str, Band]:

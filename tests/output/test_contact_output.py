@@ -174,3 +174,27 @@ def test_a_key_carries_the_torque_that_the_seat_cannot():
     )  # its arm is on the flank
     assert "Carried torque" in rows_of(result, "Fit seat")
     assert result.plot_contact("flank").get_xlabel() == "y in mm"
+
+
+def test_a_round_face_is_plotted_over_its_length():
+    """A pin with play is pushed down in its eye, and bears at the bottom."""
+    result = sf.solve(
+        sf.Case(
+            model="plane_strain",
+            parts={
+                "eye": {"material": STEEL, "diameters": [20.04, 50]},
+                "pin": {"material": STEEL, "diameters": [6, 20]},
+            },
+            contacts={"bore": {"between": ["pin", "eye"], "friction": 0.1}},
+            thickness=10,
+            supports=[{"part": "eye", "boundary": "outer", "x": 0, "y": 0}],
+            loads=[{"part": "pin", "boundary": "inner", "force": [0, -20000]}],
+        )
+    )
+    ax = result.plot_contact("bore")
+    x, pressure = ax.lines[-1].get_data()
+    assert ax.get_xlabel().startswith("Distance in mm from [10")
+    assert x @ pressure / pressure.sum() == pytest.approx(0.75 * 20 * np.pi, rel=0.01)
+    assert 10 * np.trapezoid(pressure, x) == pytest.approx(
+        result.contacts["bore"].force.mean, rel=0.02
+    )

@@ -136,9 +136,11 @@ def _paint(
             triangles += [pieces[:, :3], *([pieces[:, [0, 2, 3]]] if shape.corners == 4 else [])]
         image = ax.tripcolor(*_drawn(mesh.points).T, np.vstack(triangles), array, **style)
         _outline(ax, part)
-    corners = ax.dataLim.get_points()
-    middle, height = corners.mean(axis=0), np.ptp(corners[:, 1])
-    ax.update_datalim(middle + np.outer([-1, 1], [_NARROWEST * height / 2, 0]))
+    drawn = ax.dataLim
+    if (width := _NARROWEST * drawn.height) > drawn.width:
+        left = (drawn.x0 + drawn.x1 - width) / 2
+        left = max(left, 0) if drawn.x0 >= 0 else left  # no negative radius
+        ax.update_datalim([(left, drawn.y0), (left + width, drawn.y0)])
     ax.autoscale_view()
     ax.set_aspect("equal")
     beside = ax.inset_axes((1.04, 0, 0.04, 1))

@@ -138,10 +138,12 @@ def on_face(ax: Any, name: str, what: str, profile: FaceProfile, axisymmetric: b
     ax.locator_params(axis="y", nbins=5)  # so that the layout does not change the labels' width
     legend_below(ax, 2 if len(bands) > 1 else 3)
     names = ("Radius", "z") if axisymmetric else ("x", "y")
-    x = f"Distance from {point(profile.start)}" if profile.axis is None else names[profile.axis]
+    x = with_unit("Distance" if profile.axis is None else names[profile.axis], scale("mm")[1])
+    if profile.axis is None:
+        x += f" from {point(profile.start)}, past {point(profile.onward)}"
     place = "the face" if profile.copies == 1 else f"1 of {profile.copies} faces"
     title = f"{literal(name, 24)}: {what} along {place}"
-    return finish(ax, title, with_unit(x, scale("mm")[1]), in_words(unit))
+    return finish(ax, title, x, in_words(unit))
 
 
 def contact_map(ax: Any, name: str, stretches: Sequence[ContactMap], has_friction: bool) -> Any:
