@@ -58,9 +58,10 @@ def press_faces(model: FiniteElementModel, seat: Seat) -> tuple[Array, Array]:
 
 
 def press_holds(model: FiniteElementModel, base: Array) -> Array:
-    """Return the held nodes and components (h, 2): `base` replaces only the axial supports."""
+    """Return the held nodes and components (h, 2). Radial supports stay, but not on `base`."""
     holds = model.joined.holds
-    return np.vstack([holds[holds[:, 1] == 0], np.column_stack([base, np.ones_like(base)])])
+    kept = (holds[:, 1] == 0) & ~np.isin(holds[:, 0], base)
+    return np.vstack([holds[kept], np.column_stack([base, np.ones_like(base)])])
 
 
 class PressCurve:

@@ -100,6 +100,7 @@ def _on_press(actions: Actions, fit: str, step: Step, parts: set[str]) -> Step:
     base[nodes.start + mesh.outline[flush], AXIAL] = 0
     for name in parts:
         axial[model.nodes[name], AXIAL] = 0
+    axial[(base[:, AXIAL] == 0) & ~actions.mesh.on_axis, 0] = 0  # the face may grow on the press
     freed = actions.by_dof(axial)
     held = {dof: size for dof, size in step.held.items() if dof not in freed}
     return replace(step, forces=actions.on_nodes(forces), held=held | actions.by_dof(base))

@@ -150,7 +150,7 @@ class LoadSteps:
                 before = states[0]
                 yield replace(before, title="A load takes over from the press", slides=slides)
             elif steps[-1].forces.any():
-                held = steps[-1].held
+                held = {dof: x for dof, x in rest.held.items() if dof % 3 == 0} | steps[-1].held
                 last = group is groups[-1] and not case.contacts
                 # After oil, CalculiX barely converges if the face moves as friction sets in.
                 if last and case.fits[group[0]].joining == "pressed":
