@@ -10,7 +10,8 @@ from stochfem.arrays import Array
 from stochfem.fem.contact.wedge import load_factor, needed_shear
 from stochfem.interference.rings import AtSeat
 from stochfem.propagation.response import Cone
-from stochfem.quantities.fits import LARGEST_SAFETY, Joint
+from stochfem.quantities.fits import Joint
+from stochfem.quantities.grip import LARGEST_SAFETY
 from stochfem.stats.events import Event
 from stochfem.stats.quantity import Quantity, function_of, weighted_sum
 from stochfem.stats.uncertain import Uncertain

@@ -17,7 +17,7 @@ from stochfem.progress import stage
 from stochfem.quantities.chains import ChainResult
 from stochfem.quantities.contacts import ContactResult
 from stochfem.quantities.fit_result import FitResult
-from stochfem.quantities.fits import LARGEST_SAFETY
+from stochfem.quantities.grip import LARGEST_SAFETY
 from stochfem.quantities.operating_state import OperatingState
 from stochfem.stats.confidence import bounds
 from stochfem.stats.events import Event, beyond

@@ -13,7 +13,7 @@ from stochfem.diagnostic import Kind
 from stochfem.errors import located
 from stochfem.propagation.response import Response
 from stochfem.quantities import measures, screening
-from stochfem.quantities.fits import LARGEST_SAFETY
+from stochfem.quantities.grip import LARGEST_SAFETY
 from stochfem.quantities.operating_state import OperatingState
 from stochfem.stats.variables import Realisations, Subspace
 from stochfem.structure.model_cache import ModelCache

@@ -9,7 +9,7 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.diagnostic import Diagnostic
 from stochfem.diagnostics.peak_stress import PEAK_CHECKS
-from stochfem.quantities.fits import LARGEST_SAFETY
+from stochfem.quantities.grip import LARGEST_SAFETY
 from stochfem.quantities.nominal_stress import NominalStress
 from stochfem.quantities.operating_state import OperatingState
 from stochfem.quantities.peak_stress import Peak, PeakStress
