@@ -14,6 +14,8 @@ from stochfem.mesh.outline import Outline, as_points
 REACH = 1.0  # mm: the widest gap between faces that count as facing each other
 SUNK = 0.1  # mm: the deepest overlap that does
 _OPPOSED = np.cos(np.radians(31))  # a chamfer of 45° faces neither of its neighbours' mates
+_WIDER = 3.0  # mm: a tolerance hardly moves the edge of a face further
+_RUNS_ON = np.cos(np.radians(15))
 _SLIVER = 1e-3  # of the shorter edge: edges that share less only meet in a point
 _ROUND_OFF = 1e-6  # of the mesh's size
 
@@ -23,6 +25,7 @@ class Facing:
     """A smooth face of each of two meshes. The edges (e, 3) of each are in their order along it."""
 
     edges: tuple[Array, Array]
+    wider: tuple[Array, Array]  # the same, and some more edges where a face runs on
     points: Array  # (n,) complex: along the first face, where the second lies opposite
     gaps: Array  # (n,): between the chords of the edges there, in mm
 
@@ -72,7 +75,10 @@ def facing(
         offsets = np.abs(points[pairs, 0] - outlines[0].start[first[pairs]])
         pairs = pairs[np.lexsort((offsets, rank))]
         edges = outlines[0].edges[runs[0]], outlines[1].edges[runs[1]]
-        found.append(Facing(edges, points[pairs].ravel(), gaps[pairs].ravel()))
+        wider = tuple(o.edges[_widened(o, run)] for o, run in zip(outlines, runs))
+        found.append(
+            Facing(edges, (wider[0], wider[1]), points[pairs].ravel(), gaps[pairs].ravel())
+        )
     return found
 
 
@@ -127,6 +133,20 @@ def _by_face(outlines: tuple[Outline, Outline], first: Array, second: Array) -> 
             runs.append(components(linked, outline.after[linked], len(outline.edges))[edges])
         keys = runs[0] * len(outlines[1].edges) + runs[1]
         yield from (pairs[keys == key] for key in np.unique(keys))
+
+
+def _widened(outline: Outline, run: Array) -> Array:
+    """Return a run of edges with those before and after it, as far as the face runs on straight."""
+    edges = run.tolist()
+    for following in (outline.after, np.argsort(outline.after)):
+        length, last = 0.0, edges[-1]
+        while length < _WIDER and (edge := following[edges[-1]]) not in edges:
+            if (_unit(outline, edge) / _unit(outline, last)).real < _RUNS_ON:
+                break
+            edges.append(edge)
+            length += outline.lengths[edge]
+        edges.reverse()
+    return np.array(edges)
 
 
 def _in_order(outline: Outline, edges: Array) -> Array:

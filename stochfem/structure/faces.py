@@ -23,6 +23,7 @@ from stochfem.structure.seats import Seat
 
 _AS_DRAWN = 3e-6  # of the model's size: faces that are nearer everywhere are drawn touching
 _ACROSS = 0.3  # a node whose normal has a smaller free component cannot follow its mate
+_LOST = 0.01  # of a face: no more of it may move out of its rows
 _PARALLEL = 0.9999  # the cosine between the normals of a relief and of its seat
 _BESIDE_SEAT = 1.1  # mm: a face this near to a seat's diameter is made with that seat
 
@@ -36,6 +37,7 @@ class Face:
 
     parts: tuple[str, str]  # the first carries the rows
     copies: Sequence[Contact]
+    wider: Sequence[Sequence[Array]]  # for each copy, both sides' edges and some that follow them
     first_row: int
     along_mate: bool  # the second part gives the normals
     noise: Array | float = 0.0  # what round-off adds to the drawn gaps
@@ -101,17 +103,28 @@ class Face:
     def moved(self, points: Array) -> "Face":
         """Return the same rows on nodes that have moved."""
         copies = []
-        for copy in self.copies:
-            side, mate = sides_of(copy)
-            side, mate = _sides(points, side.edges, mate.edges, side.plane, self.along_mate)
+        for copy, (ours, theirs) in zip(self.copies, self.wider):
+            side = copy.mortar.side
+            before, after = (
+                _beyond(*_sides(nodes, ours, theirs, side.plane, self.along_mate), side.edges)
+                for nodes in (side.points, points)
+            )
+            side, mate = _sides(points, side.edges, theirs, side.plane, self.along_mate)
             mortar = Mortar(side, common(side, mate), copy.mortar.held, like=copy.mortar)
-            if not np.array_equal(mortar.nodes, copy.mortar.nodes):
+            if after - before > _LOST or not np.array_equal(mortar.nodes, copy.mortar.nodes):
                 raise InputError(
-                    "a tolerance moves the edge of the face past a node of a part that cannot "
-                    "follow. Give that size as a number, and vary it in a study."
+                    "a tolerance moves the edge of one face along the other, and the contact "
+                    "cannot follow it. Give that size as a number, and vary it in a study."
                 )
             copies.append(replace(copy, mortar=mortar, mate=mate))
         return replace(self, copies=copies)
+
+
+def _beyond(side: FaceSide, mate: FaceSide, edges: Array) -> float:
+    """Return the fraction of the length that two sides share, which lies outside some edges."""
+    pieces = common(side, mate)
+    inside = np.isin(side.edges[side.find(pieces.mean(axis=1))[0], 2], edges[:, 2])
+    return float(np.diff(pieces[~inside]).sum() / np.diff(pieces).sum())
 
 
 def sides_of(copy: Contact) -> tuple[FaceSide, FaceSide]:
@@ -158,12 +171,13 @@ class FaceBuilder:
                 self._bound[side.edges[coverage(side, seat.pieces) > SLIVER, :2]] = True
 
     def face(self, parts: tuple[str, str], copies: Sequence[Facing]) -> Face:
-        edges = [
-            [run + self._nodes[part].start for part, run in zip(parts, copy.edges)]
-            for copy in copies
-        ]
-        if self._unfitness(*edges[0][::-1]) < self._unfitness(*edges[0]):
-            parts, edges = parts[::-1], [pair[::-1] for pair in edges]
+        starts = [self._nodes[part].start for part in parts]
+        edges = [list(map(np.add, copy.edges, starts)) for copy in copies]
+        wider = [list(map(np.add, copy.wider, starts)) for copy in copies]
+        first, second = (self._unfitness(edges[0][i], wider[0][i], wider[0][1 - i]) for i in (0, 1))
+        if second < first:
+            parts = parts[::-1]
+            edges, wider = ([pair[::-1] for pair in pairs] for pairs in (edges, wider))
         # A lead-in takes the normals of the seat opposite. Else it would be a wedge, and stop a
         # hub.
         along_mate, contacts = bool(self._on_seats[edges[0][1][:, 2]].all()), []
@@ -177,7 +191,7 @@ class FaceBuilder:
             mortar = Mortar(side, common(side, mate), held)
             contacts.append(Contact(mortar, 1, mate, np.zeros((2, 0))))
             self._bound[ours[:, :2]] = self._bound[theirs[:, :2]] = True
-        face = Face(parts, contacts, self._row, along_mate)
+        face = Face(parts, contacts, wider, self._row, along_mate)
         self._row = face.rows.stop
         if np.abs(face.drawn_gaps).max() < self._round_off:
             return replace(face, noise=face.drawn_gaps)
@@ -189,9 +203,9 @@ class FaceBuilder:
         normals = side.normals(side.position(self._points[nodes]))
         return nodes[np.abs(normals * ~self._supported[nodes]).max(axis=1) < _ACROSS]
 
-    def _unfitness(self, edges: Array, mate: Array) -> tuple[bool, bool, int]:
+    def _unfitness(self, edges: Array, wider: Array, mate: Array) -> tuple[bool, bool, int]:
         """Rows go to the side that is free, lies wholly on its mate, or is finer."""
-        side, other = _sides(self._points, edges, mate, self._plane)
+        side, other = _sides(self._points, wider, mate, self._plane)
         covered = coverage(side, common(side, other))
         supported = np.isin(edges[:, 2], self._held(side)).any()
         return bool(supported), bool((covered < 1 - SLIVER).any()), -len(edges)

@@ -135,6 +135,18 @@ def test_a_toleranced_length_moves_the_face():
     )
 
 
+def test_a_toleranced_diameter_widens_the_face():
+    narrow = STACK.with_values(
+        {"parts.steel.diameters": [36, 60], "parts.light.diameters": [40, 50]}
+    )
+    zone = {"d": {"nominal": 50, "plus_minus": 0.3}}
+    varied = narrow.with_values({"dimensions": zone, "parts.light.diameters": [40, "d"]})
+    widest = narrow.with_values({"parts.light.diameters": [40, 50.3]})
+    ours, theirs = (sf.solve(case).contacts["face"] for case in (varied, widest))
+    assert ours.force.max == approx(theirs.force.mean, rel=2e-3)
+    assert ours.pressure.min == approx(theirs.pressure.mean, rel=2e-3)
+
+
 def test_a_crushed_spacer_keeps_less_preload():
     material = LIGHT | {"plastic": True, "yield_strength": 100}
     hot = {"parts.light.temperature": 90}
