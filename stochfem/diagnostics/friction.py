@@ -17,6 +17,7 @@ from stochfem.stats.variables import Realisations
 _SAMPLES = 256
 _NOTABLE = 0.02  # a smaller fraction of the realisations gets no warning
 _FEWEST = 5  # with fewer angles or nodes in contact, the peak pressure is some 10 % off
+_VISIBLE_SLIP = 0.02  # mm: elastic parts that touch already slide less
 _LOCKED_IN = 0.02  # the fraction of the pressure that may stem from locked-in shear unremarked
 
 
@@ -45,13 +46,6 @@ def friction_notes(response: Response, joint: Joint) -> Iterator[str]:
         yield (
             f"fits.{name}: its `torque` and `axial_force` count against friction alone. "
             "For a shoulder or a key to carry them, give them as `loads`."
-        )
-    friction, mean = joint.pressure.friction, Realisations(inputs.variables.mean[None])
-    if friction and response.model.faces and friction.slip_share.evaluate(mean)[0] > 1 - _NOTABLE:
-        yield (
-            f"fits.{name}: the whole seat of the mean part slides, by up to "
-            f"{1000 * friction.micro_slip.evaluate(mean)[0]:.3g} µm, until a contact takes the "
-            "load. That is not in `p_slip`. If the load comes and goes, the seat may fret."
         )
     if fit.joining and not response.model.axisymmetric:
         yield f"fits.{name}: a plane model has friction round the seat, and none along the axis."
@@ -83,9 +77,26 @@ def about_friction(response: Response, joint: Joint) -> Iterator[Diagnostic]:
                 "of slipping.",
                 Kind.APPROXIMATION,
             )
+    yield from _about_sliding_to_a_face(response, joint)
     yield from _about_locked_shear(joint)
     if isinstance(joint, ConeJoint):
         yield from _about_cone(response, joint)
+
+
+def _about_sliding_to_a_face(response: Response, joint: Joint) -> Iterator[Diagnostic]:
+    friction = joint.pressure.friction
+    if not (friction and response.model.faces):
+        return
+    realisations = _typical(response)
+    slips = np.nan_to_num(friction.micro_slip.kept.evaluate(realisations))
+    slips *= friction.slip_share.evaluate(realisations) > 1 - _NOTABLE
+    if (rate := np.mean(slips > _VISIBLE_SLIP)) > _NOTABLE:
+        yield Diagnostic(
+            f"fits.{joint.name}: in {rate:.0%} of the parts the whole seat slides, by up to "
+            f"{slips.max():.2g} mm, until a contact takes the load. That is not in `p_slip`. To "
+            "judge it, put limits on a `micro_slip` measure.",
+            Kind.NOT_CHECKED,
+        )
 
 
 def _about_cone(response: Response, joint: ConeJoint) -> Iterator[Diagnostic]:

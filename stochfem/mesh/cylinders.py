@@ -13,7 +13,7 @@ SEARCH = 0.005  # of the radius: more than any interference that is drawn into a
 SAME = 2e-4  # of the radius: coordinates written with five digits
 RADIAL = 0.9  # a seat's normal has a larger radial component, and a 45° chamfer's a smaller one
 _ROUND_OFF = 1e-7  # of the radius: no spline keeps so near to a circle along a whole edge
-_PARALLEL = 0.01  # the slope to a circle below which an edge is no lead-in, flat or fillet
+PARALLEL = 0.01  # the slope to a circle below which an edge is no lead-in, flat or fillet
 _MISSED = 0.02  # of a seat's length: the starts of its fillets and flats make up less
 _AROUND = 0.05  # of the radius: a face that departs from a circle is followed this far
 _WHOLE = 0.8  # the least fraction of that face within `SEARCH`, if only fillets and flats depart
@@ -74,7 +74,7 @@ class _NearCircle:
         farthest = np.abs(self.offsets[:, :2]).max(axis=1)
         self.exact, self.near = exact, exact | radial & (farthest <= SEARCH)
         self.around = radial & (farthest <= _AROUND)
-        self.parallel = self.near & (rise * radius < _PARALLEL * self.lengths)
+        self.parallel = self.near & (rise * radius < PARALLEL * self.lengths)
 
     def length(self, edges: Array) -> float:
         return float(self.lengths[edges].sum())

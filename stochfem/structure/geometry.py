@@ -17,7 +17,7 @@ from stochfem.fem.contact.mortar import Side, common
 from stochfem.mesh.circles import CYLINDER, Arc, find_arcs, is_straight, round_to
 from stochfem.mesh.cones import find_cone
 from stochfem.mesh.copies import side_by_side
-from stochfem.mesh.cylinders import SAME, find_seat, missed_edges, radii
+from stochfem.mesh.cylinders import PARALLEL, SAME, find_seat, missed_edges, radii
 from stochfem.mesh.grading import Grading
 from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.mesh.pattern import Pattern
@@ -168,8 +168,10 @@ class _Builder:
                 r, z = mesh.points[mesh.edges(arc.edges)[:, :2].ravel()].T
                 return arc, 2 * float(max(r - arc.radii(z), key=abs))
             arc, oversize = find_seat(mesh, centre, table.diameter, FACING[side], surface.boundary)
-        if self.axisymmetric and surface.part in self.to_mesh:  # a fillet's first cell is no seat
+        if self.axisymmetric and surface.part in self.to_mesh:
+            # The first cell of a fillet or of a lead-in is no seat.
             straight = is_straight(mesh, edges := mesh.edges(arc.edges))
+            straight &= np.abs(mesh.normals(edges)[:, 1]) < PARALLEL
             if straight.any() and not straight.all():
                 arc = replace(arc, edges=arc.edges[straight])
                 oversize = 2 * float(mesh.points[edges[straight], 0].mean()) - table.diameter

@@ -16,7 +16,6 @@ from stochfem.fem.joined import Contact, JoinedBodies
 from stochfem.fem.stiffness import FactorisedStiffness
 from stochfem.interference.overlap import AxialShape
 from stochfem.mesh.mesh import Mesh, show_point
-from stochfem.structure.faces import sides_of
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
 
@@ -150,9 +149,10 @@ def cone_clearance(model: FiniteElementModel, fit: str) -> float:
             if further.parts == seat.parts:
                 face = model.geometry.seats[name, side]
                 beside &= np.abs(ends[..., 0] - face.radii(ends[..., 1])) > _BESIDE * face.radius
-        for contact in model.faces.values():  # a face that is solved is no obstacle
-            named = [s.edges[:, :2] for copy in contact.copies for s in sides_of(copy)]
-            beside &= ~np.isin(mesh.outline[:, :2] + model.nodes[part].start, np.vstack(named))
+        for named in model.faces.values():  # a face that is solved is no obstacle
+            if set(named.parts) == set(seat.parts.values()):
+                r = np.real(named.stretches(part))
+                beside &= np.abs(ends[..., 0] - r.mean()) > np.ptp(r) / 2 + _BESIDE * r.mean()
         lines[side] = ends * [1, seat.toward], beside
     least = np.inf
     for sign, first, other in ((1, "hole", "shaft"), (-1, "shaft", "hole")):

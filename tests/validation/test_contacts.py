@@ -191,6 +191,16 @@ def test_a_hub_is_joined_just_touching_its_shoulder(joining, gap):
     assert shoulder.gap.mean == approx(gap, rel=0.1, abs=1e-6)
 
 
+def test_a_hub_that_slides_up_to_its_shoulder_is_warned_of():
+    apart = {"fits.seat.joining": "hydraulic", "contacts.shoulder.gap": 0.5, **thrust(-60000)}
+    result = sf.solve(SHOULDER.with_values(apart))
+    seat = result.fits["seat"]
+    assert result.contacts["shoulder"].force.mean + seat.axial_capacity.mean == approx(
+        60000, rel=1e-3
+    )
+    assert any("the whole seat slides, by up to 0.5" in text for text in result.warnings)
+
+
 def test_only_a_pull_counts_against_a_seat_at_a_shoulder():
     force = {"dimensions": {"F": {"nominal": -15000, "std": 15000}}, **thrust("F")}
     joined = SHOULDER.with_values({"fits.seat.joining": "hydraulic"})
@@ -251,6 +261,20 @@ def test_a_nut_keeps_a_steep_cone_on():
     assert 0 < along < 0.12 * normal and result.met
     torque = np.sqrt((0.12 * normal) ** 2 - along**2) * 0.0225
     assert 200 * seat.slip_safety.mean == approx(torque, rel=0.03)
+
+
+def test_a_cone_does_not_warn_of_a_shoulder_that_is_named():
+    shaft = [[0, -15], [35, -15], [35, -0.2], [25, -0.2], [25, 0], [23.5, 30], [0, 30]]
+    parts = {
+        "hub": {"material": STEEL, "outline": [[25, 0], [45, 0], [45, 30], [23.5, 30]]},
+        "shaft": {"material": STEEL, "outline": shaft},
+    }
+    cone = {"cone": "1:10", "z": 0, "push_up": 0.5, "joining": "pressed", "interference": None}
+    case = SHOULDER.with_values({"parts": parts} | {f"fits.seat.{k}": v for k, v in cone.items()})
+    assert not any("strikes" in text for text in sf.solve(case).warnings)
+    assert any(
+        "strikes" in text for text in sf.solve(case.with_values({"contacts": None})).warnings
+    )
 
 
 def relieved(depth, **more):
