@@ -15,7 +15,7 @@ _FEWEST = 5  # with fewer nodes in contact, the peak pressure is some 10 % off
 _SLIGHT = (
     0.05  # of the largest force among the realisations: with less, a narrow contact is harmless
 )
-_SMALL_STRAIN = 0.02  # of the parts' size: a greater preload was meant in µm
+_SMALL_STRAIN = 0.02  # of the parts' size: a greater preload or travel was meant in µm
 _SMALL_SLIP = 0.1  # of a face's length
 
 
@@ -43,13 +43,13 @@ def about_contact(contact: FaceContact) -> Iterator[Diagnostic]:
             "which acts as a preload beside its `gap`. If that is not meant, draw them touching."
         )
     size = max(response.model.bodies[part].mesh.size for part in face.parts)
-    if (gap := response.inputs.gap(name).evaluate(typical).mean()) < -_SMALL_STRAIN * size:
+    forces, gaps = (q.evaluate(typical) for q in (contact.face.force, response.inputs.gap(name)))
+    if abs(gap := gaps.mean()) > _SMALL_STRAIN * size and forces.any():
         yield Diagnostic(
             f"contacts.{name}: a `gap` of {gap:.3g} mm is far from small beside the parts. Check "
             "that it is in mm, and that its formula gives only what adds to the drawn distance.",
             Kind.WRONG_MODEL,
         )
-    forces = contact.face.force.evaluate(typical)
     touching = ~surface.is_open(typical.values[forces > _SLIGHT * forces.max()])[..., face.rows]
     nodes = touching.sum(axis=2).max(axis=1) / len(face.copies)
     fewest = min(_FEWEST, len(face.areas) // len(face.copies))

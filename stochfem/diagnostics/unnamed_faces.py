@@ -11,6 +11,7 @@ from stochfem.diagnostic import Diagnostic, Kind
 from stochfem.fem.contact.free_parts import placed
 from stochfem.fem.contact.interface import NORMAL
 from stochfem.fem.stiffness import Modes
+from stochfem.mesh.facing import REACH
 from stochfem.mesh.mesh import show_point
 from stochfem.propagation.response import Response
 from stochfem.propagation.superposition import period_angles, turned
@@ -18,13 +19,18 @@ from stochfem.stats.variables import Realisations, Subspace
 from stochfem.structure.unnamed_faces import UnnamedFaces
 
 _TYPICAL, _AT_LIMITS = 16, 16  # realisations
+_WIDEST = 16  # times `REACH`: small strains do not move parts further
+_EVERY = 37  # of so many nodes, one shows how far the parts move
 _STRAIN = 1e-5  # of the smaller part's size: such an overlap would take 2 MPa to remove from steel
 _OF_OVERLAP = 0.03  # a relief that closes by less of it changes the force of its seat by about 1 %
 
 
 def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
     model, inputs = response.model, response.inputs
-    unnamed = model.keep("unnamed faces", partial(UnnamedFaces, model, inputs.case))
+    if len(model.bodies) < 2:
+        return
+    reach = _reach(response)
+    unnamed = model.keep(("unnamed faces", reach), partial(UnnamedFaces, model, inputs.case, reach))
     if not unnamed.faces:
         return
     tried = _tried(response)
@@ -44,12 +50,30 @@ def about_unnamed_faces(response: Response) -> Iterator[Diagnostic]:
             first, second = sorted(face.parts, key=list(model.bodies).index)
             middle = np.linalg.norm(face.points - face.points.mean(axis=0), axis=1).argmin()
             at = show_point(face.points[middle].round(3))
+            far = f" Draw its faces within {REACH:g} mm, and give the rest as `gap`."
             yield Diagnostic(
                 f"parts '{first}' and '{second}' pass through each other at {at}, where they would "
                 "really press on each other. Name that face in `contacts`, with between = "
-                f'["{first}", "{second}"] and at = {at}.',
+                f'["{first}", "{second}"] and at = {at}.'
+                f"{far * bool(unnamed.drawn_gaps[rows].min() > REACH)}",
                 Kind.WRONG_MODEL,
             ).at(f"fits.{fit}: a relief or a lead-in closes" if fit else "")
+
+
+def _reach(response: Response) -> float:
+    """Return the widest gap in mm that the parts might close: a power of 2 times `REACH`."""
+    moments = (
+        (
+            scaled.modes.displacement[::_EVERY, :2],
+            scaled.amplitudes.moments(response.inputs.variables),
+        )
+        for scaled in response.linear
+    )
+    farthest = sum(
+        np.abs(nodal @ sizes[:, 0]).max() + 4 * np.linalg.norm(nodal @ sizes[:, 1:], axis=2).max()
+        for nodal, sizes in moments
+    )
+    return float(REACH * 2 ** np.ceil(np.log2(np.clip(2 * farthest / REACH, 1, _WIDEST))))
 
 
 def _tried(response: Response) -> list[tuple[Array, Array | None]]:

@@ -47,20 +47,23 @@ class Facing:
 
 
 def facing(
-    meshes: tuple[Mesh, Mesh], seats: Sequence[tuple[Array, Array]], obstacles: Sequence[Mesh]
+    meshes: tuple[Mesh, Mesh],
+    seats: Sequence[tuple[Array, Array]],
+    obstacles: Sequence[Mesh],
+    reach: float = REACH,
 ) -> list[Facing]:
-    """Return the pairs of faces that lie opposite, within `REACH`, with no obstacle between.
+    """Return the pairs of faces that lie opposite, within `reach`, with no obstacle between.
 
     Each of the `seats` holds the middle nodes of edges on both meshes, which are left out as a
     pair.
     """
     outlines = Outline(meshes[0]), Outline(meshes[1])
-    first, second = _near(*outlines)
+    first, second = _near(*outlines, reach)
     for ours, theirs in seats:
         seated = np.isin(outlines[0].edges[first, 2], ours)
         seated &= np.isin(outlines[1].edges[second, 2], theirs)
         first, second = first[~seated], second[~seated]
-    kept, points, across = _opposite(outlines, first, second, _ROUND_OFF * meshes[0].size)
+    kept, points, across = _opposite(outlines, first, second, reach + _ROUND_OFF * meshes[0].size)
     first, second = first[kept], second[kept]
     clear = np.ones(len(first), bool)
     for mesh in obstacles if len(first) else ():
@@ -87,12 +90,12 @@ def _unit(outline: Outline, edges: Array) -> Array:
     return chords / np.abs(chords)
 
 
-def _near(a: Outline, b: Outline) -> tuple[Array, Array]:
+def _near(a: Outline, b: Outline, reach: float) -> tuple[Array, Array]:
     """Return the pairs of edges that may be within reach. The longer one finds the other."""
     pairs = []
     for ours, theirs in (a, b), (b, a):
         tree = cKDTree(as_points(theirs.middle))
-        lists = tree.query_ball_point(as_points(ours.middle), REACH + 1.01 * ours.lengths)
+        lists = tree.query_ball_point(as_points(ours.middle), reach + 1.01 * ours.lengths)
         seekers = np.repeat(np.arange(len(lists)), list(map(len, lists)))
         pairs.append(np.array([seekers, np.concatenate(lists)], int))
     keys = np.append([len(b.edges), 1] @ pairs[0], [1, len(b.edges)] @ pairs[1])
@@ -100,7 +103,7 @@ def _near(a: Outline, b: Outline) -> tuple[Array, Array]:
 
 
 def _opposite(
-    outlines: tuple[Outline, Outline], first: Array, second: Array, round_off: float
+    outlines: tuple[Outline, Outline], first: Array, second: Array, reach: float
 ) -> tuple[Array, Array, Array]:
     """Return which pairs of edges face each other.
 
@@ -119,7 +122,7 @@ def _opposite(
     shortest = np.minimum(a.lengths[first], b.lengths[second])
     sag = (np.abs(a.bends) * a.lengths)[first] / 8 + (np.abs(b.bends) * b.lengths)[second] / 8
     fits = (np.diff(shared)[:, 0] > _SLIVER * shortest) & (gaps.max(axis=1) > -SUNK - sag)
-    fits &= gaps.min(axis=1) < REACH + round_off
+    fits &= gaps.min(axis=1) < reach
     return kept[fits], (origin + along * shared)[fits], (-1j * along * gaps)[fits]
 
 

@@ -140,6 +140,8 @@ class Coordinates:
         model, columns = path.last.model, []
         for name, closing in path.nominal[-1].assembly.closing.items():
             face, gap = model.faces[name], path.last.gaps[name].evaluate(realisations)
+            for by_fit, added in path.last.gaps_by_fits:
+                gap = gap + by_fit(realisations) * added[face.rows].mean()
             for dimension, axis in path.shapes.items():
                 end = max(axis.low, axis.high, key=lambda end: abs(end - axis.start))
                 change = model.reshaped({dimension: end}).faces[name].drawn_gaps - face.drawn_gaps
@@ -155,10 +157,9 @@ class Coordinates:
         Fields are not in proportion to the loads where a gap is given. The constant stands for it.
         """
         last = self._path.last
-        if not any(f.drawn_gaps.any() for f in last.model.faces.values()) and not (
-            last.model.faces
-            and (self._path.shapes or any(g.constant != 0 for g in last.gaps.values()))
-        ):
+        faces, gaps = last.model.faces.values(), last.gaps.values()
+        given = any(f.drawn_gaps.any() for f in faces) or any(gap.constant != 0 for gap in gaps)
+        if not (faces and (given or self._path.shapes or last.gaps_by_fits)):
             return None
         preloads = self._preloads(self.candidates)
         loads = np.hstack([self._unit_loads(self.candidates), preloads - preloads[0]])

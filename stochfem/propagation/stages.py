@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stochfem.arrays import Array
+from stochfem.case.assembly import joined_to
 from stochfem.case.case import friction_fits
 from stochfem.case.materials import Material
 from stochfem.case.tables import Fit
@@ -21,11 +22,12 @@ from stochfem.interference.overlap import Wave
 from stochfem.propagation.heat import with_uneven_heat
 from stochfem.propagation.linear import AffineRows, LinearModes, ScaledModes
 from stochfem.propagation.unit_sizes import linear_modes
-from stochfem.stats.quantity import Quantity
+from stochfem.stats.quantity import Affine, Quantity
 from stochfem.stats.variables import Realisations
 from stochfem.structure.assembly import Assembly
 from stochfem.structure.model import FiniteElementModel
 from stochfem.structure.seats import Seat
+from stochfem.structure.slides import row_signs
 from stochfem.structure.unit_cases import UnitCase, UnitOverlap, UnitWarmth
 
 LOCKED = 1.03  # times tan β: a cone with this much friction stays on in the solve
@@ -98,14 +100,27 @@ class Stage:
         return {name: self.inputs.gap(name) for name in self.model.faces}
 
     @cached_property
-    def reliefs(self) -> dict[str, Array]:
-        """By fit: how much (rows,) its radial overlap narrows the gaps of faces beside its seat."""
-        rows, faces = np.zeros(self.model.joined.face_rows.start), self.model.faces.values()
-        found = {
-            fit: np.concatenate([rows, *(face.seating(seat) for face in faces)])
-            for fit, seat in self.model.seats.items()
-        }
-        return {fit: seating for fit, seating in found.items() if seating.any()}
+    def gaps_by_fits(self) -> list[tuple[Affine, Array]]:
+        """Sizes of the fits in mm, each with what 1 mm of it adds to the gaps (rows,) of faces.
+
+        An overlap narrows a relief beside its seat. A hub is drawn at its nominal push-up.
+        """
+        model, case, found = self.model, self.inputs.case, []
+        seats = np.zeros(model.joined.face_rows.start)
+        for fit, seat in model.seats.items():
+            seating = np.concatenate(
+                [seats, *(face.seating(seat) for face in model.faces.values())]
+            )
+            found.append((self.inputs.overlaps[fit].radial, -seating))
+            if isinstance(push_up := case.fits[fit].push_up, str):
+                others = [table for name, table in case.fits.items() if name != fit]
+                signs = row_signs(model, joined_to(seat.parts["hole"], others))
+                signs[: len(seats)] = 0
+                further = self.inputs.value(push_up) - case.dimensions[push_up].nominal
+                found.append(
+                    (further, seat.toward * signs * model.joined.interface.frames[NORMAL, :, 1])
+                )
+        return [(size, gaps) for size, gaps in found if gaps.any()]
 
     @cached_property
     def repeats(self) -> bool:
@@ -231,8 +246,8 @@ class LoadedAssembly:
             gaps[faces[name].rows] = faces[name].drawn_gaps + gap.evaluate(
                 Realisations(values[None])
             )
-        for fit, seating in stage.reliefs.items():
-            gaps -= stage.inputs.overlaps[fit].radial.at(values) * seating
+        for size, change in stage.gaps_by_fits:
+            gaps += size.at(values) * change
         return gaps
 
     @staticmethod

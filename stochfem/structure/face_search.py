@@ -24,7 +24,7 @@ _LISTED = 6
 
 
 def faces_between(
-    case: Case, shapes: Shapes, seats: SeatArcs, parts: tuple[str, str]
+    case: Case, shapes: Shapes, seats: SeatArcs, parts: tuple[str, str], reach: float = REACH
 ) -> list[Facing]:
     """Return all faces of two parts that lie opposite, apart from their seats."""
     seated = []
@@ -33,7 +33,7 @@ def faces_between(
         if sides.keys() == set(parts):
             seated.append((seats[name, sides[parts[0]]].edges, seats[name, sides[parts[1]]].edges))
     others = [shape.mesh for name, shape in shapes.items() if name not in parts]
-    return facing((shapes[parts[0]].mesh, shapes[parts[1]].mesh), seated, others)
+    return facing((shapes[parts[0]].mesh, shapes[parts[1]].mesh), seated, others, reach)
 
 
 def named_faces(case: Case, shapes: Shapes, seats: SeatArcs) -> dict[str, list[Facing]]:

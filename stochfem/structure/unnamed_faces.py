@@ -19,9 +19,9 @@ _FREE = 1e-4  # of a rigid-body mode: a smaller change of the gaps is round-off
 
 
 class UnnamedFaces:
-    """Their rows are numbered from 0 through all of them."""
+    """Their rows are numbered from 0 through all of them. `reach` is the widest gap, in mm."""
 
-    def __init__(self, model: FiniteElementModel, case: Case) -> None:
+    def __init__(self, model: FiniteElementModel, case: Case, reach: float) -> None:
         self._model, self.faces, geometry = model, list[Face](), model.geometry
         named = [
             np.append(copy.mortar.side.edges[:, 2], copy.mate.edges[:, 2])
@@ -31,9 +31,9 @@ class UnnamedFaces:
         ]
         builder = FaceBuilder(geometry, model.nodes, model.seats, solved=False)
         for parts in combinations(model.shapes, 2):
-            for found in faces_between(case, model.shapes, geometry.seats, parts):
+            for found in faces_between(case, model.shapes, geometry.seats, parts, reach):
                 middles = [e[:, 2] + model.nodes[part].start for part, e in zip(parts, found.edges)]
-                if not any(np.isin(np.concatenate(middles), edges).all() for edges in named):
+                if not any(all(np.isin(m, edges).any() for m in middles) for edges in named):
                     self.faces.append(builder.face(parts, [found]))
         if not self.faces:
             return

@@ -263,7 +263,7 @@ def test_a_nut_keeps_a_steep_cone_on():
     assert 200 * seat.slip_safety.mean == approx(torque, rel=0.03)
 
 
-def test_a_cone_does_not_warn_of_a_shoulder_that_is_named():
+def test_a_cone_follows_a_shoulder_that_is_named():
     shaft = [[0, -15], [35, -15], [35, -0.2], [25, -0.2], [25, 0], [23.5, 30], [0, 30]]
     parts = {
         "hub": {"material": STEEL, "outline": [[25, 0], [45, 0], [45, 30], [23.5, 30]]},
@@ -271,7 +271,13 @@ def test_a_cone_does_not_warn_of_a_shoulder_that_is_named():
     }
     cone = {"cone": "1:10", "z": 0, "push_up": 0.5, "joining": "pressed", "interference": None}
     case = SHOULDER.with_values({"parts": parts} | {f"fits.seat.{k}": v for k, v in cone.items()})
-    assert not any("strikes" in text for text in sf.solve(case).warnings)
+    scatter = {"dimensions": {"s": {"nominal": 0.5, "std": 0.01}}, "fits.seat.push_up": "s"}
+    result = sf.solve(case.with_values(scatter))
+    gap = result.contacts["shoulder"].gap
+    assert (gap.mean, gap.std) == approx((0.2, 0.01), rel=0.02)
+    assert not any("strikes" in text for text in result.warnings)
+    further = sf.solve(case.with_values(scatter | {"dimensions.s.mean": 0.6}))
+    assert further.contacts["shoulder"].gap.mean == approx(0.1, rel=0.03)
     assert any(
         "strikes" in text for text in sf.solve(case.with_values({"contacts": None})).warnings
     )
@@ -310,6 +316,26 @@ def test_a_shoulder_that_is_not_named_is_not_passed_in_silence(force, warned):
     )
     result = sf.solve(case.with_values({"fits.seat.safety.slip": 1.1, "fits.seat.torque": 10}))
     assert bool(passing(result)) == warned != result.requirements[0].certain
+
+
+def test_parts_that_close_a_wide_gap_are_warned_of():
+    parts = {
+        "disc": {"material": STEEL, "diameters": [20, 200], "z": [0, 2]},
+        "base": {"material": STEEL, "diameters": [20, 200], "z": [-12, -1.2]},
+    }
+    supports = [
+        {"part": "base", "boundary": "bottom", "axial": 0},
+        {"part": "disc", "boundary": "inner", "radial": 0, "axial": 0},
+    ]
+    loads = [{"part": "disc", "boundary": "outer", "force": [0, -600]}]
+    case = sf.Case(model="axisymmetric", parts=parts, supports=supports, loads=loads)
+    assert "give the rest as `gap`" in passing(sf.solve(case))[0]
+    assert not passing(sf.solve(case.with_values({"loads.0.force": [0, -300]})))
+
+
+def test_a_gap_in_micrometres_leaves_the_verdict_in_doubt():
+    apart = {"fits.seat.joining": "hydraulic", "contacts.shoulder.gap": 40, **thrust(-60000)}
+    assert not sf.solve(SHOULDER.with_values(apart)).requirements[0].certain
 
 
 def test_a_tolerance_that_makes_parts_overlap_is_warned_of():
