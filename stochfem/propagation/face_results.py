@@ -50,20 +50,13 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
     )
     at_slip = partial(_at_slip, assembly, end.forces.mean(axis=0), limit)
     slides = [(slide, at_slip(cuts(assembly.model)[cut])) for cut, slide in assembly.slides.items()]
-    backing = [
-        min(
-            at_slip(signs) @ assembly.radii * assembly.model.axisymmetric
-            for cut, signs in cuts(assembly.model).items()
-            if fit in cut.fits
-        )
-        for fit in assembly.model.seats
-    ]
+    torques = [at_slip(signs) @ assembly.radii for signs in cuts(assembly.model).values()]
     return dict(zip(keys, np.transpose(rows))) | {
         "closed": closed,
         # For each mode of each slide: the friction of its faces, and the load on them
         "face_holding": np.concatenate([[], *(slide.arms @ held for slide, held in slides)]),
         "face_loads": np.concatenate([[], *(s.loads(end.forces * ~s.seated) for s, _ in slides)]),
-        "face_backing": np.array(backing),  # for each fit: the torque that faces add to its own
+        "cut_torques": np.array(torques),  # that the faces of each cut hold
         "carried": carried_torques(loaded.stage.inputs.case, assembly.model, end.forces),
     }
 

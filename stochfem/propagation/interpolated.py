@@ -27,6 +27,7 @@ from stochfem.stats.estimator import Estimator
 from stochfem.stats.quantity import CHEAP, Quantity, function_of, product, weighted_sum
 from stochfem.stats.variables import Realisations
 from stochfem.structure.press import PLACES
+from stochfem.structure.slides import cuts
 
 _TOUCHING = 1e-4  # of the largest pressure: what the interpolation leaves at a gap
 
@@ -67,16 +68,20 @@ class InterpolatedResponse(ClosedResponse):
                 )
             if fit in friction_fits(self.inputs.case):
                 pressure = replace(pressure, friction=self._friction(fit, pressure))
-            if any(contact.friction for contact in self.inputs.case.contacts.values()):
-                backing = self.surrogate.seat_result("face_backing", self._numbers[fit])
-                if any(
-                    s.seats["face_backing"][self._numbers[fit]] for s in self.surrogate.snapshots
-                ):
-                    pressure = replace(
-                        pressure, backing=_clipped(weighted_sum([2 * np.pi], [backing]))
-                    )
+            if self.model.axisymmetric and self.model.faces:
+                pressure = replace(pressure, faces=self._faces_beside(fit))
             self._seats[fit] = pressure
         return self._seats[fit]
+
+    def _faces_beside(self, fit: str) -> list[tuple[tuple[str, ...], Quantity]]:
+        surrogate, found = self.surrogate, []
+        for index, cut in enumerate(cuts(self.model)):
+            if fit in cut.fits:
+                if not any(s.seats["cut_torques"][index] for s in surrogate.snapshots):
+                    return []
+                torque = weighted_sum([2 * np.pi], [surrogate.seat_result("cut_torques", index)])
+                found.append((cut.fits, _clipped(torque)))
+        return found
 
     def face(self, contact: str) -> FacePressure:
         if contact not in self._faces:

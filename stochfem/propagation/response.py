@@ -4,7 +4,7 @@ Arrays have n realisations and k random variables.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from stochfem.arrays import Array
@@ -114,7 +114,9 @@ class SeatPressure:
     at_rest: Callable[[Mapping[str, float]], float]  # the mean, for even radial overlaps by fit
     loads: SeatLoads | None = None  # if the seat has friction or is bent
     friction: Friction | None = None
-    backing: Quantity | None = None  # the torque in N·mm that clamped faces hold beside the seat
+    # For each way in which it could turn: the fits that would slip, and the torque in N·mm that
+    # faces hold beside them. It is empty if there is a way on which no face holds any.
+    faces: Sequence[tuple[tuple[str, ...], Quantity]] = ()
 
 
 class Response(ABC):

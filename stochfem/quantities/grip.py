@@ -120,11 +120,26 @@ class Grip:
             else np.zeros(len(realisations))
         )
 
-    @property
+    @cached_property
     def _backed(self) -> Quantity | None:
-        """The torque in N·mm that faces hold beside the seat, if the fit states one."""
-        stated = self.inputs.case.fits[self.name].torque and self.inputs.friction(self.name)
-        return self.pressure.backing if stated else None
+        """The torque in N·mm that faces add to what the seat holds of the fit's own `torque`.
+
+        Fits that rely on the same faces share them in proportion to their torques. Faces that
+        `loads` may twist by another path add nothing.
+        """
+        case, loads, shares = self.inputs.case, self.pressure.loads, []
+        elsewhere = any(load.torque for load in case.loads) and not (
+            loads and loads.round.constant != 0
+        )
+        if elsewhere or not (case.fits[self.name].torque and self.inputs.friction(self.name)):
+            return None
+        for fits, held in self.pressure.faces:
+            names = [self.name, *(fit for fit in fits if fit != self.name)]
+            torques = [
+                Quantity.linear(self.inputs.value(case.fits[n].torque or 0.0)) for n in names
+            ]
+            shares.append(function_of(_share, [held, *torques]))
+        return function_of(lambda *values: np.min(values, axis=0), shares) if shares else None
 
     @property
     def _shares_loads(self) -> bool:
@@ -176,6 +191,11 @@ def _larger(a: Quantity, b: Quantity) -> Quantity:
     if a.constant is not None and b.constant is not None:
         return max(a, b, key=lambda load: abs(load.constant or 0))
     return function_of(lambda *loads: np.abs(loads).max(axis=0), [a, b])
+
+
+def _share(held: Array, *torques: Array) -> Array:
+    """Return the first torque's share of what is held."""
+    return held * np.abs(torques[0]) / np.maximum(np.abs(torques).sum(axis=0), 1e-300)
 
 
 def _ratio(held: Array, load: Array) -> Array:

@@ -221,6 +221,29 @@ def test_clamped_faces_add_to_the_torque_of_a_seat(stated):
     assert 800 * seat.slip_safety.mean == approx(seat.torque_capacity.mean + sum(faces), rel=0.01)
 
 
+def test_two_hubs_share_the_torque_of_one_shoulder():
+    ring = {"material": STEEL, "diameters": [50, 70]}
+    seat = {"diameter": 50, "interference": 0.03, "friction": 0.12, "torque": 600}
+    case = SHOULDER.with_values(
+        {
+            "parts.hub": ring | {"z": [0, 15]},
+            "parts.second": ring | {"z": [15, 30]},
+            "fits.seat.torque": 600,
+            "fits.other": seat | {"hole": {"part": "second"}, "shaft": {"part": "shaft"}},
+            "contacts.shoulder.friction": 0.12,
+            "contacts.between": {"between": ["hub", "second"], "friction": 0.12},
+            "loads": [{"part": "second", "boundary": "top", "force": [0, -100000]}],
+        }
+    )
+    result = sf.solve(case)
+    held = [
+        table.torque_capacity.mean for table in (*result.fits.values(), result.contacts["shoulder"])
+    ]
+    assert 600 * sum(fit.slip_safety.mean for fit in result.fits.values()) == approx(
+        sum(held), rel=1e-3
+    )
+
+
 def test_a_force_that_only_the_seat_keeps_on_a_shoulder_adds_no_torque():
     """Heat presses the hub on its shoulder. That force is gone as soon as the seat turns."""
     hot = {"parts.hub.material": LIGHT, "parts.hub.temperature": 70, "fits.seat.interference": 0.12}
