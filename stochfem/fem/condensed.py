@@ -72,8 +72,8 @@ class CondensedSystem:
         blocks = [
             by_body[index].stiffness(np.arange(len(by_body[index].volumes)), laws[index].moduli)
             if index in laws
-            else body.stiffness(order)
-            for index, body in enumerate(joined.bodies)
+            else joined.stiffness(index, order)
+            for index in range(len(joined.bodies))
         ]
         K, places = block_diagonal(blocks), runs([block.shape[0] for block in blocks])
         self.size, self._places = K.shape[0], [places[body] for body in laws]
@@ -86,9 +86,9 @@ class CondensedSystem:
         self._T = sparse.hstack([bubbles, embedded @ basis], format="csr")
         self._Tt, self._R = self._T.T.tocsr(), embedded @ particular
         self.J = (jumps @ embedded.T).tocsr()
-        self.diagonal = K.diagonal()
-        springs = 1 / (self.J.power(2) @ (1 / self.diagonal))
-        self._springs = self.orbits.unfolded(self.orbits.folded(springs))
+        diagonal = K.diagonal()[self._nodal]
+        diagonal = joined.cyclic.levelled(diagonal) if joined.cyclic else diagonal
+        self._springs = 1 / (jumps.power(2) @ (1 / diagonal))
         self._JT, self._K_aa = (self.J @ self._T).tocsr(), self._Tt @ K @ self._T
         self._held = K @ self._R + self.J.T @ (
             sparse.diags_array(self._springs) @ (self.J @ self._R)

@@ -5,6 +5,7 @@ hoop displacement of one sector's nodes. So Qᵀ K Q y = Qᵀ f is exact, and ha
 An orbit is a node, or a contact row, together with its images in the other sectors.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,15 +14,28 @@ from scipy import linalg, sparse
 
 from stochfem.arrays import Array, Sparse
 from stochfem.fem.contact.row_orbits import REPEATS, RowOrbits
+from stochfem.mesh.mesh import Mesh
+from stochfem.mesh.pattern import Pattern
 
 
 @dataclass(frozen=True, eq=False)
 class Cyclic:
-    count: int  # of the sectors
+    pattern: Pattern
     orbits: Array  # (nodes,): the number of each node's orbit
     outward: Array  # (nodes,): the unit vector x + iy away from the centre, and 0 at the centre
     rows: RowOrbits
+    meshes: Sequence[Mesh]  # one sector's cells of each body, on all of its nodes
     keys: Array  # (orbits,): a fill-reducing order
+
+    @property
+    def count(self) -> int:
+        """The number of sectors."""
+        return self.pattern.count
+
+    def in_first(self, points: Array) -> Array:
+        """Return whether each point (n, 2) lies in the sector about the x axis, or on its cuts."""
+        angles = np.angle(points @ [1, 1j] - self.pattern.centre)
+        return np.abs(angles) <= np.pi / self.count * (1 + REPEATS)
 
     @cached_property
     def _basis(self) -> Sparse:
@@ -39,6 +53,11 @@ class Cyclic:
         """Return the part of some vector fields (nodes, 2, ...) that is the same in each sector."""
         flat = fields.reshape(2 * len(self.orbits), -1)
         return (self._basis @ (self._basis.T @ flat / self.count)).reshape(fields.shape)
+
+    def levelled(self, values: Array) -> Array:
+        """Return the mean of some values (2 nodes,) over each orbit, and over x and y."""
+        orbits = self.orbits.repeat(2)
+        return (np.bincount(orbits, values) / np.bincount(orbits))[orbits]
 
     def repeats(self, fields: Array) -> bool:
         """Whether every one of some vector fields (2 nodes, ...) is the same in each sector."""

@@ -43,7 +43,7 @@ class Contact:
         frames[2, :, 2] = 1
         return frames
 
-    @property
+    @cached_property
     def interface(self) -> Interface:
         mortar, frames = self.mortar, self.frames(self.mortar.positions)
         directions = [partial(_direction, self.frames, index) for index in range(3)]
@@ -128,6 +128,15 @@ class JoinedBodies:
     def elimination_order(self) -> Array:
         """A fill-reducing sort key for each node, with the interface coupling the bodies."""
         return node_order(self.cells, self.interface.ties)
+
+    def stiffness(self, number: int, order: int) -> Sparse:
+        """Return a body's stiffness matrix. With cyclic symmetry, it is n times that of one sector,
+        which has the same energy for any displacement that repeats.
+        """
+        body = self.bodies[number]
+        if cyclic := self.cyclic:
+            body = replace(body, mesh=cyclic.meshes[number], young=cyclic.count * body.young)
+        return body.stiffness(order)
 
     @cached_property
     def whole(self) -> "JoinedBodies":

@@ -91,7 +91,7 @@ class FactorisedStiffness:
         self._nearby = nearby if joined.cyclic else None
         kept = nearby._reduction.kept if nearby else None
         with stage("Assembling"):
-            blocks = [body.stiffness(order) for body in joined.bodies]
+            blocks = [joined.stiffness(body, order) for body in range(len(joined.bodies))]
             stiffness = block_diagonal(blocks, joined.unknowns)
             self._reduction: Reduction = reduction or Reduction(joined, order, kept)
         basis, particular = self._reduction.basis, self._reduction.particular
@@ -157,6 +157,8 @@ class FactorisedStiffness:
             if self.order != TWIST:
                 reactions = self._system.reactions(displacement, loads)
                 pressure[:closed] = reactions[:closed] / areas[:closed, None]
+            if cyclic := self.joined.cyclic:
+                pressure = cyclic.rows.mean(pressure)
             for case, free in grown.items():
                 displacement[:, case] += free
             self.floating.centre(displacement)

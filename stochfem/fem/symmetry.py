@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from stochfem.arrays import Array, Sparse
+from stochfem.arrays import Array
 from stochfem.fem.contact.row_orbits import RowOrbits
 from stochfem.fem.cyclic import Cyclic
 from stochfem.fem.joined import JoinedBodies
 from stochfem.fem.solvers.ordering import node_order
-from stochfem.mesh.mesh import components
+from stochfem.mesh.mesh import Mesh, components
 from stochfem.mesh.pattern import Pattern
 
 _SAME_PLACE = 1e-9  # of a mesh's size: the round-off of a rotation
@@ -58,9 +58,16 @@ def _symmetry(joined: JoinedBodies, turn: Pattern, groups: Array) -> Cyclic | No
     jumps = interface.operator(2, 2) @ np.column_stack([field.real, field.imag]).ravel()
     if not (rows.repeats(jumps) and rows.repeats(interface.areas)):
         return None
-    return Cyclic(
-        turn.count, orbits, outward, rows, _keys(joined.cells, interface.ties, orbits, marks)
-    )
+    meshes = [
+        _one_sector(body.mesh, marks[orbits[nodes]])
+        for body, nodes in zip(joined.bodies, joined.nodes)
+    ]
+    if any(
+        turn.count * one.cell_count != body.mesh.cell_count
+        for one, body in zip(meshes, joined.bodies)
+    ):
+        return None
+    return Cyclic(turn, orbits, outward, rows, meshes, _keys(joined, meshes, orbits))
 
 
 def _row_orbits(nodes: Array, groups: Array, following: Array, count: int) -> RowOrbits | None:
@@ -73,12 +80,19 @@ def _row_orbits(nodes: Array, groups: Array, following: Array, count: int) -> Ro
     return RowOrbits(components(np.arange(len(nodes)), next_row, len(nodes)), count)
 
 
-def _keys(blocks: Sequence[tuple[int, Array]], ties: Sparse, orbits: Array, marks: Array) -> Array:
+def _one_sector(mesh: Mesh, marks: Array) -> Mesh:
+    """Return one cell of each orbit, given a random number (nodes,) for each node's orbit."""
+    sums = np.concatenate([marks[cells].sum(axis=1) for _, cells in mesh.blocks()])
+    return mesh.part_of(np.sort(np.unique(sums, return_index=True)[1]))
+
+
+def _keys(joined: JoinedBodies, meshes: Sequence[Mesh], orbits: Array) -> Array:
     """Return the sort key of each orbit, from one sector's cells with its cuts joined."""
-    folded = []
-    for corners, cells in blocks:
-        first = np.unique(marks[orbits[cells]].sum(axis=1), return_index=True)[1]
-        folded.append((corners, orbits[cells[first]]))
-    links, count = ties.tocoo(), orbits.max() + 1
+    blocks = [
+        (shape.corners, orbits[nodes][cells])
+        for mesh, nodes in zip(meshes, joined.nodes)
+        for shape, cells in mesh.blocks()
+    ]
+    links, count = joined.interface.ties.tocoo(), orbits.max() + 1
     pairs = orbits[links.row], orbits[links.col]
-    return node_order(folded, sparse.csr_array((links.data, pairs), (count, count)))
+    return node_order(blocks, sparse.csr_array((links.data, pairs), (count, count)))

@@ -6,9 +6,11 @@ Arrays have n realisations and k random variables.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from stochfem.arrays import Array
 from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.fem.cyclic import Cyclic
 from stochfem.fem.stiffness import Probe
 from stochfem.inputs.inputs import Inputs
 from stochfem.propagation.linear import LinearModes, Remainder
@@ -134,6 +136,11 @@ class Response(ABC):
         self, model: FiniteElementModel, inputs: Inputs, estimator: Estimator, linear: LinearModes
     ) -> None:
         self.model, self.inputs, self.estimator, self.linear = model, inputs, estimator, linear
+
+    @cached_property
+    def symmetry(self) -> Cyclic | None:
+        """The sectors that deform alike in every realisation, if there are such."""
+        return self.model.symmetry_of(scaled.modes for scaled in self.linear)
 
     @abstractmethod
     def superposition(self, realisations: Realisations) -> Superposition:

@@ -18,6 +18,7 @@ from stochfem.quantities.nominal_stress import NominalStress, von_mises_squared
 from stochfem.stats.quantity import CHEAP, Quantity
 from stochfem.stats.variables import Realisations, Subspace
 from stochfem.structure.judged import JudgedPoints
+from stochfem.structure.stress_points import StressPoints
 
 _TRIALS = 128  # realisations by which the candidate points are chosen
 _FEW_POINTS = 16  # with more points and angles, a sample must be smaller
@@ -73,7 +74,17 @@ class PeakStress:
         trials = self._trials.values
         nominal = self._nominal_at(trials[np.arange(fields.count) % len(trials)])
         with stage(f"Screening the stresses of {self.part}"):
-            return screening.governing(self.response, self.part, self._points, fields, nominal)
+            rows, points = self._screened
+            return rows[screening.governing(self.response, self.part, points, fields, nominal)]
+
+    @cached_property
+    def _screened(self) -> tuple[Array, StressPoints]:
+        """The points that may hold the peak, and their numbers: one sector's, if all are alike."""
+        model, rows = self.response.model, np.arange(len(self._points))
+        if not (cyclic := self.response.symmetry):
+            return rows, self._points
+        rows = rows[cyclic.in_first(self._points.points)]
+        return rows, model.keep((self._points, "sector"), lambda: self._points[rows])
 
     @cached_property
     def _trials(self) -> Realisations:

@@ -131,7 +131,7 @@ def _of_displacement(solution: _Solution, measure: Measure) -> float:
     """Return the error in mm of a measure of displacement."""
     model = solution.model
     # Where all sectors deform alike, a measure equals its mean over them, whose dual repeats too.
-    cyclic = measure.kind != "roundness" and model.symmetry_of(m for m, _ in solution.fields)
+    cyclic = measure.kind != "roundness" and solution.response.symmetry
 
     def dual() -> list[Array]:
         loads = [model.on_part(measure.part, forces) for forces in _as_loads(solution, measure)]

@@ -124,6 +124,7 @@ class Mortar:
         t, weights = edge_quadrature(5)
         self._positions = (pieces[:, :1] + np.diff(pieces) * t).ravel()
         edge, values, area = side.at(self._positions)
+        self._located = {side: (edge, values)}  # the positions on each side's edges
         area = area * (np.diff(pieces) * weights).ravel()
         whole = covered > 1 - SLIVER
         owner = like._owner if like else self._owners(whole, covered > SLIVER, held)
@@ -170,7 +171,9 @@ class Mortar:
 
         `direction` gives unit vectors (n, c) in the first c components, for positions (n,).
         """
-        edge, values, _ = side.at(self._positions)
+        if side not in self._located:
+            self._located[side] = side.at(self._positions)[:2]
+        edge, values = self._located[side]
         vectors = direction(self._positions)
         columns = (width * side.edges[edge])[:, :, None] + np.arange(vectors.shape[1])
         entries, count = values[:, :, None] * vectors[:, None, :], len(edge)

@@ -35,7 +35,7 @@ class RowOrbits:
         return self._by_direction(np.arange(size), len(self.numbers))[:, self.members[0]].ravel()
 
     def folded(self, values: Array) -> Array:
-        """Return the mean over the sectors."""
+        """Return the mean over the sectors, for the rows of one."""
         if self.count == 1 or not len(values):
             return values
         mean = self._by_direction(values, len(self.numbers))[:, self.members].sum(axis=1)
@@ -48,7 +48,11 @@ class RowOrbits:
         whole = self._by_direction(values, self.members.shape[1])[:, self.numbers]
         return whole.reshape(len(values) * self.count, *values.shape[1:])
 
+    def mean(self, values: Array) -> Array:
+        """Return the mean over the sectors, in every sector."""
+        return self.unfolded(self.folded(values))
+
     def repeats(self, values: Array) -> bool:
         """Whether each column is the same in every sector."""
-        rest = np.abs(values - self.unfolded(self.folded(values))).max(axis=0, initial=0)
+        rest = np.abs(values - self.mean(values)).max(axis=0, initial=0)
         return bool(np.all(rest <= REPEATS * np.abs(values).max(axis=0, initial=0)))
