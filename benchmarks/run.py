@@ -19,6 +19,7 @@ import everyday
 import features
 import field
 import orderings
+import sectors
 import verdict
 
 ALL = [
@@ -29,7 +30,7 @@ ALL = [
     verdict.verdict,
     drawings.drawings,
 ]
-ALL += [calculix.calculix, calculix.yield_memory, cones.cones]
+ALL += [calculix.calculix, calculix.yield_memory, cones.cones, sectors.sectors]
 ALL += [features.startup, features.study, features.chain, features.fourier, features.readers]
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ class CondensedSystem:
         embedded = selection(self._nodal, self.size)
         jumps = joined.interface.operator(directions, self.width)
         basis, particular = self._reduced(jumps)
-        bubbles = selection(np.setdiff1d(np.arange(self.size), self._nodal), self.size)
+        bubbles = selection(np.delete(np.arange(self.size), self._nodal), self.size)
         self._T = sparse.hstack([bubbles, embedded @ basis], format="csr")
         self._Tt, self._R = self._T.T.tocsr(), embedded @ particular
         self.J = (jumps @ embedded.T).tocsr()

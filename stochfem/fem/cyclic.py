@@ -54,6 +54,10 @@ class Cyclic:
         flat = fields.reshape(2 * len(self.orbits), -1)
         return (self._basis @ (self._basis.T @ flat / self.count)).reshape(fields.shape)
 
+    def one_of_each(self, nodes: slice) -> tuple[Array, Array]:
+        """Return one of a body's nodes for each orbit, and which of those stands for each node."""
+        return np.unique(self.orbits[nodes], return_index=True, return_inverse=True)[1:]
+
     def levelled(self, values: Array) -> Array:
         """Return the mean of some values (2 nodes,) over each orbit, and over x and y."""
         orbits = self.orbits.repeat(2)
@@ -76,7 +80,7 @@ class Cyclic:
         """
         kept = np.flatnonzero(of_free.power(2).sum(axis=0) > self.count / 2)
         if mix.size:
-            motions = (self._basis.T @ candidates[: 2 * len(self.orbits)]) @ mix
+            motions = (self._basis.T.tocsr() @ candidates[: 2 * len(self.orbits)]) @ mix
             whole = mix.T @ (candidates.T @ candidates) @ mix
             fractions, mixes = linalg.eigh(motions.T @ motions / self.count, whole)
             if (repeating := motions[kept] @ mixes[:, fractions > 0.5]).size:

@@ -32,7 +32,9 @@ class Peak:
     point: Array  # (2,)
     stress: float
     nodal: Array  # (nodes,): the von Mises stress at the peak's angle
-    judged: Array  # (points,): the same at the judged points, with any nominal stress
+    # (points,): the same at the judged points, with any nominal stress. Where one sector stands for
+    # all, it is 0 in the others.
+    judged: Array
 
 
 class PeakStress:
@@ -124,14 +126,17 @@ class PeakStress:
 
     def peak(self, variables: Array, linearised: bool) -> Peak:
         """Return the peak over all judged points, for these values (k,) of the random variables."""
-        response, points = self.response.linearised if linearised else self.response, self._points
+        response = self.response.linearised if linearised else self.response
         fields = response.superposition(Realisations(variables[None])).contracted()
-        angles = screening.ring_angles(fields.orders, 16)
-        nominal = self._nominal_at(variables[None])(points.points)
-        judged = screening.von_mises(self.response, self.part, points, fields, angles, nominal)[
-            ..., 0
-        ]
-        angle, point = np.unravel_index(judged.argmax(), judged.shape)
-        nodal = screening.von_mises(self.response, self.part, slice(None), fields, angles[[angle]])
-        stress = float(judged.max())
-        return Peak(variables, points.points[point], stress, nodal[0, :, 0], judged[angle])
+        angles, (rows, points) = screening.ring_angles(fields.orders, 16), self._screened
+        von_mises = partial(screening.von_mises, self.response, self.part)
+        screened = von_mises(
+            points, fields, angles, self._nominal_at(variables[None])(points.points)
+        )
+        angle, point, _ = np.unravel_index(screened.argmax(), screened.shape)
+        judged = np.zeros(len(self._points), screened.dtype)
+        judged[rows] = screened[angle, :, 0]
+        cyclic, of_part = self.response.symmetry, self.response.model.nodes[self.part]
+        nodes, spread = cyclic.one_of_each(of_part) if cyclic else (slice(None), slice(None))
+        nodal = von_mises(nodes, fields, angles[[angle]])[0, spread, 0]
+        return Peak(variables, points.points[point], float(judged.max()), nodal, judged)

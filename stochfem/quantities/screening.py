@@ -64,7 +64,7 @@ def governing(
 def von_mises(
     response: Response,
     part: str,
-    where: StressPoints | slice,
+    where: StressPoints | slice | Array,
     fields: Superposition,
     angles: Array,
     nominal: Array | None = None,

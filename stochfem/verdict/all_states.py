@@ -61,6 +61,8 @@ class AllStates:
         yield from self.written.inputs.notes
         if response := self.written.response:
             yield from response.model.geometry.notes
+            if cyclic := response.symmetry:
+                yield f"Loads and form repeat {cyclic.count} times, so one sector stands for all."
             yield from response.linear.notes
             for joint in self.written.joints.values():
                 yield from about_joining(response, joint)

@@ -8,7 +8,13 @@ from stochfem import Case
 from stochfem.fem import condensed, stiffness
 from stochfem.structure import model
 
-STEEL = {"young": 210000, "poisson": 0.3, "density": 7850, "expansion": 12e-6}
+STEEL = {
+    "young": 210000,
+    "poisson": 0.3,
+    "density": 7850,
+    "expansion": 12e-6,
+    "yield_strength": 900,
+}
 SOFT = {**STEEL, "yield_strength": 200, "plastic": True, "tangent_modulus": 5000}
 DISC = [{"at": at, "radius": 50} for at in ([50, 0], [0, 50], [-50, 0], [0, -50])]
 RIM = {"part": "hub", "diameter": 100}
@@ -45,11 +51,24 @@ HUB = Case(
         "s": {"kind": "stress", "part": "hub", "at": [10, -28], "component": "xy"},
     },
 )
+EXACT = {"fits.seat.class": None, "fits.seat.interference": 0.05}
 TORQUE = {
     "fits.seat.joining": "hydraulic",
     "loads": [{**RIM, "torque": 150}],
     "parts.shaft.diameters": [20, 50],
     "supports": [{"part": "shaft", "diameter": 20, "x": 0, "y": 0}],
+}
+POCKET = [[34, -7], [39, -7], [39, 7], [34, 7]]
+MAGNETS = {
+    "operation.speed": 15000,
+    "fits.seat.class": "H6/u6",
+    "parts.hub.holes.1": {"outline": POCKET, "repeat": 6},
+    "parts.magnet": {
+        "material": STEEL,
+        "outline": [[36, -5], [39, -5], [39, 5], [36, 5]],
+        "repeat": 6,
+    },
+    "contacts.roof": {"between": ["hub", "magnet"], "at": [39, 0]},
 }
 
 
@@ -79,11 +98,17 @@ def compared(case, monkeypatch, tolerance):
     whole, whole_size = solved(case, monkeypatch)
 
     def results(result):
-        pressures = [fit.pressure for fit in result.fits.values()]
-        yield from ([item.mean, item.std] for item in (*pressures, *result.measures.values()))
+        items = [fit.pressure for fit in result.fits.values()]
+        items += [contact.force for contact in result.contacts.values()]
+        yield from ([item.mean, item.std] for item in (*items, *result.measures.values()))
         for part in result.parts.values():
             yield from (part.displacement.mean, part.displacement.std, part.stress.mean)
 
+    for (
+        name,
+        strength,
+    ) in whole.strength.items():  # round a sharp corner, each sector has other points
+        assert ours.strength[name].safety.mean == pytest.approx(strength.safety.mean, rel=2e-3)
     for got, expected in zip(results(ours), results(whole)):
         assert np.abs(np.subtract(got, expected)).max() <= tolerance * np.abs(expected).max()
     return whole_size / size
@@ -113,10 +138,14 @@ def test_a_linear_sector_equals_the_whole(values, monkeypatch):
     "values",
     [
         TORQUE,
-        pytest.param({"parts.hub.material": SOFT}, marks=pytest.mark.slow),
-        pytest.param({**TORQUE, "parts.hub.material": SOFT}, marks=pytest.mark.slow),
+        pytest.param(
+            {"parts.hub.material": SOFT, "model": "plane_strain", **EXACT}, marks=pytest.mark.slow
+        ),
+        pytest.param({**TORQUE, "parts.hub.material": SOFT, **EXACT}, marks=pytest.mark.slow),
+        MAGNETS,
+        pytest.param({**MAGNETS, **TORQUE, "contacts.roof.friction": 0.2}, marks=pytest.mark.slow),
     ],
-    ids=["friction", "yield", "both"],
+    ids=["friction", "yield", "both", "magnets", "magnets with friction"],
 )
 def test_a_nonlinear_sector_equals_the_whole(values, monkeypatch):
     assert compared(HUB.with_values(values), monkeypatch, 1e-3) == pytest.approx(6, rel=0.01)
@@ -132,6 +161,9 @@ def test_a_nonlinear_sector_equals_the_whole(values, monkeypatch):
         {"loads": [{"part": "hub", "at": [x, 0], "force": [x * 100, 0]} for x in (50, -50)]},
         {**TORQUE, "loads": [{**RIM, "force": [3000, 0]}]},
         {**TORQUE, "supports.0.x": 0.01},
+        pytest.param(
+            {**MAGNETS, "parts.magnet.temperature": "20 + x * y / 50"}, marks=pytest.mark.slow
+        ),
         {
             "parts.hub.holes": [
                 *HUB.written()["parts"]["hub"]["holes"],
@@ -143,3 +175,13 @@ def test_a_nonlinear_sector_equals_the_whole(values, monkeypatch):
 )
 def test_what_does_not_repeat_is_solved_whole(values, monkeypatch):
     assert compared(HUB.with_values(values), monkeypatch, 1e-9) == 1
+
+
+def test_a_state_that_does_not_repeat_leaves_the_others_right(monkeypatch):
+    states = {"uneven": {"parts.hub.temperature": "20 + x * x / 50"}}
+    case = HUB.with_values({"fits.seat.joining": "hydraulic", "states": states})
+    ours = stochfem.solve(case)
+    monkeypatch.setattr(model, "with_symmetry", lambda joined, *_: joined)
+    whole = stochfem.solve(case)
+    for got, expected in ((ours, whole), (ours.states["uneven"], whole.states["uneven"])):
+        assert got.measures["s"].mean == pytest.approx(expected.measures["s"].mean, rel=1e-4)
