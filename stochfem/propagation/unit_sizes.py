@@ -176,7 +176,9 @@ def _check_balance(
     net = solved.resultants @ sizes
     net -= stopped @ (stopped.T @ net)
     gross = np.linalg.norm(np.abs(solved.resultants) @ np.abs(sizes), axis=0)
-    for column in np.flatnonzero(np.linalg.norm(net, axis=0) > _UNBALANCED * gross):
+    # What was left out as slight may have been part of a load that is held.
+    allowed = _UNBALANCED * gross + np.linalg.norm(solved.slight @ sizes, axis=0) * stopped.any()
+    for column in np.flatnonzero(np.linalg.norm(net, axis=0) > allowed):
         names = [list(model.bodies)[body] for body in solved.floating.driven(net[:, column])]
         spun = " With `speed`, a floating part must have its centre of mass on the axis."
         slides = (

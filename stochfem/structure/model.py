@@ -63,6 +63,7 @@ class UnitModes:
     modes: Modes
     resultants: Array  # (free motions, m): the net loads that no support takes up
     floating: Floating
+    slight: Array  # (free motions, m): what is left out of `resultants` as a mesh's error
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -345,17 +346,19 @@ class FiniteElementModel:
                         nodal = unit_forces(self.shapes[load.part], load, component)
                         forces[column] = self.on_part(load.part, nodal)
         floating, resultants = stiffness.floating, np.zeros((stiffness.floating.count, len(cases)))
+        slight = np.zeros_like(resultants)
         for column, nodal in forces.items():
             force = stiffness.over_dofs(nodal)
             net = floating.resultants(force)
             resultants[:, column] = net * (np.abs(net) > _BALANCED * floating.gross(force))
+            slight[:, column] = net - resultants[:, column]
         modes = stiffness.solve(values, forces, growth)
         if uneven:
             stress = self.nodal_stress(modes)
             for column, (part, thermal) in uneven.items():
                 stress[self.nodes[part], :, column] += thermal
             modes = replace(modes, stress=stress)
-        return UnitModes(modes, resultants, floating)
+        return UnitModes(modes, resultants, floating, slight)
 
     def on_part(self, part: str, vectors: Array) -> Array:
         """Return a part's field (nodes, components), extended by zeros to all other parts."""

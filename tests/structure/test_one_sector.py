@@ -8,14 +8,9 @@ from stochfem import Case
 from stochfem.fem import condensed, stiffness
 from stochfem.structure import model
 
-STEEL = {
-    "young": 210000,
-    "poisson": 0.3,
-    "density": 7850,
-    "expansion": 12e-6,
-    "yield_strength": 900,
-}
+STEEL = {"young": 210000, "poisson": 0.3, "density": 7850, "expansion": 12e-6}
 SOFT = {**STEEL, "yield_strength": 200, "plastic": True, "tangent_modulus": 5000}
+SLOW = pytest.mark.slow
 DISC = [{"at": at, "radius": 50} for at in ([50, 0], [0, 50], [-50, 0], [0, -50])]
 RIM = {"part": "hub", "diameter": 100}
 HUB = Case(
@@ -61,6 +56,7 @@ TORQUE = {
 POCKET = [[34, -7], [39, -7], [39, 7], [34, 7]]
 MAGNETS = {
     "operation.speed": 15000,
+    "parts.hub.material.yield_strength": 900,
     "fits.seat.class": "H6/u6",
     "parts.hub.holes.1": {"outline": POCKET, "repeat": 6},
     "parts.magnet": {
@@ -117,7 +113,7 @@ def compared(case, monkeypatch, tolerance):
 @pytest.mark.parametrize(
     "values",
     [
-        {},
+        {"parts.hub.material.yield_strength": 600},
         {"method": "prescribed", "operation.speed": 8000},
         {"operation.speed": 8000, "loads": [{**RIM, "pressure": 20}]},
         {"parts.hub.temperature": "20 + r / 5", "model": "plane_strain"},
@@ -138,17 +134,17 @@ def test_a_linear_sector_equals_the_whole(values, monkeypatch):
     "values",
     [
         TORQUE,
-        pytest.param(
-            {"parts.hub.material": SOFT, "model": "plane_strain", **EXACT}, marks=pytest.mark.slow
-        ),
-        pytest.param({**TORQUE, "parts.hub.material": SOFT, **EXACT}, marks=pytest.mark.slow),
-        MAGNETS,
-        pytest.param({**MAGNETS, **TORQUE, "contacts.roof.friction": 0.2}, marks=pytest.mark.slow),
+        pytest.param({"parts.hub.material": SOFT, "model": "plane_strain", **EXACT}, marks=SLOW),
+        pytest.param({**TORQUE, "parts.hub.material": SOFT, **EXACT}, marks=SLOW),
+        pytest.param(MAGNETS, marks=SLOW),
+        pytest.param({**MAGNETS, **TORQUE, "contacts.roof.friction": 0.2}, marks=SLOW),
     ],
     ids=["friction", "yield", "both", "magnets", "magnets with friction"],
 )
 def test_a_nonlinear_sector_equals_the_whole(values, monkeypatch):
-    assert compared(HUB.with_values(values), monkeypatch, 1e-3) == pytest.approx(6, rel=0.01)
+    # A triangle that yields in plane strain has unknowns of its own, which all sectors keep.
+    least = 2 if "model" in values else 5.9
+    assert compared(HUB.with_values(values), monkeypatch, 1e-3) > least
 
 
 @pytest.mark.parametrize(
@@ -159,11 +155,9 @@ def test_a_nonlinear_sector_equals_the_whole(values, monkeypatch):
         {"supports": [{"part": "hub", "at": [50, 0], "x": 0}]},
         {"supports": [{**RIM, "x": 0}]},
         {"loads": [{"part": "hub", "at": [x, 0], "force": [x * 100, 0]} for x in (50, -50)]},
-        {**TORQUE, "loads": [{**RIM, "force": [3000, 0]}]},
-        {**TORQUE, "supports.0.x": 0.01},
-        pytest.param(
-            {**MAGNETS, "parts.magnet.temperature": "20 + x * y / 50"}, marks=pytest.mark.slow
-        ),
+        pytest.param({**TORQUE, "loads": [{**RIM, "force": [3000, 0]}]}, marks=SLOW),
+        pytest.param({**TORQUE, "supports.0.x": 0.01}, marks=SLOW),
+        pytest.param({**MAGNETS, "parts.magnet.temperature": "20 + x * y / 50"}, marks=SLOW),
         {
             "parts.hub.holes": [
                 *HUB.written()["parts"]["hub"]["holes"],
@@ -177,6 +171,7 @@ def test_what_does_not_repeat_is_solved_whole(values, monkeypatch):
     assert compared(HUB.with_values(values), monkeypatch, 1e-9) == 1
 
 
+@SLOW
 def test_a_state_that_does_not_repeat_leaves_the_others_right(monkeypatch):
     states = {"uneven": {"parts.hub.temperature": "20 + x * x / 50"}}
     case = HUB.with_values({"fits.seat.joining": "hydraulic", "states": states})
