@@ -92,7 +92,7 @@ def copies_of(
                     f"{footprint.coverage(pattern)}. Correct `repeat`, or draw a sector of "
                     f"{360 / len(pattern.placements):.6g}° whose cuts match."
                 )
-        mirrored = "" if mirror is None else f", mirrored in the line at {np.degrees(mirror):.4g}°,"
+        mirrored = "" if mirror is None else f", mirrored in the line at {_degrees(mirror)},"
         notes.append(
             f"parts.{name}: {len(pattern.placements)} copies about {show(pattern.centre)}"
             f"{mirrored} form {'one body' if count == 1 else f'{count} separate bodies'}."
@@ -109,6 +109,10 @@ def placed_facets(facets: Facets, pattern: Pattern) -> Facets:
             copy = np.stack([points.real, points.imag, face[..., 2]], axis=-1)
             placed.append(copy[:, ::-1] if place.flipped else copy)
     return placed
+
+
+def _degrees(angle: float) -> str:
+    return f"{round(np.degrees(angle), 2) + 0:g}°"
 
 
 def _seats(case: Case, part: str) -> list[str]:
@@ -158,8 +162,8 @@ def _mirror_line(case: Case, part: str, footprints: Mapping[str, Footprint]) -> 
             "part on one side of it. Draw half a sector, or remove `mirror`."
         )
     raise InputError(
-        f"`mirror` could take its edge at {np.degrees(edges[0]):.4g}° or that at "
-        f"{np.degrees(edges[1]):.4g}°, since the sector does not close: "
+        f"`mirror` could take its edge at {_degrees(edges[0])} or that at "
+        f"{_degrees(edges[1])}, since the sector does not close: "
         f"{own.coverage(Pattern(own.centre, count, edges[0]))}. Correct `repeat`, or draw the edge "
         "that it is mirrored in on the x axis."
     )
