@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stochfem.arrays import Array
 from stochfem.diagnostic import Diagnostic, Kind
 from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.quantities.peak_stress import Peak, PeakStress
@@ -43,9 +44,9 @@ def _about_rims(stress: PeakStress, peak: Peak) -> Iterator[Diagnostic]:
     high = (judged.stress_points.points @ [1, 1j])[
         local & (peak.judged >= _NEAR_PEAK * peak.stress)
     ]
-    for point in judged.singular:
+    for point, size in zip(judged.singular, _cell_sizes(stress)):
         near = np.abs(high - point.at) < 1.5 * point.radius
-        if near.any() and _CELLS_TO_RIM * _cell_size(_mesh_of(stress), point.at) > point.radius:
+        if near.any() and _CELLS_TO_RIM * size > point.radius:
             yield Diagnostic(
                 f"the cells at {point} are large beside the {point.radius:.3g} mm that are left "
                 f"out round it. {_REMEDY}",
@@ -59,9 +60,9 @@ def _about_hidden_peaks(stress: PeakStress, peak: Peak) -> Iterator[Diagnostic]:
     for _, cells in mesh.blocks():
         np.maximum.at(around, cells, peak.nodal[cells].max(axis=1, keepdims=True))
     nodes = np.flatnonzero((peak.nodal >= around) & (peak.nodal > _HIGHER * peak.stress))
-    for point in stress.judged.singular:
+    for point, size in zip(stress.judged.singular, _cell_sizes(stress)):
         distances = np.abs(mesh.points[nodes] @ [1, 1j] - point.at)
-        nodes = nodes[distances > _APART * _cell_size(mesh, point.at)]
+        nodes = nodes[distances > _APART * size]
     for node in sorted(nodes, key=lambda node: -peak.nodal[node]):
         yield Diagnostic(
             f"a separate peak of {peak.nodal[node]:.4g} MPa at {show_point(mesh.points[node])} is "
@@ -117,8 +118,17 @@ PEAK_CHECKS = (
 )
 
 
-def _cell_size(mesh: Mesh, at: complex) -> float:
-    """Return the length of the longest edge at the corner node nearest to a point."""
-    edges = mesh.cell_edges
-    node = edges[np.abs(mesh.points[edges[:, 0]] @ [1, 1j] - at).argmin(), 0]
-    return float(mesh.lengths(edges[(edges[:, :2] == node).any(axis=1)]).max())
+def _cell_sizes(stress: PeakStress) -> Array:
+    """Return the length of the longest edge at the corner node nearest to each singular point."""
+    mesh, judged = _mesh_of(stress), stress.judged
+
+    def make() -> Array:
+        longest, edges = np.zeros(len(mesh.points)), mesh.cell_edges
+        np.maximum.at(longest, edges[:, :2], mesh.lengths(edges)[:, None])
+        corners = np.flatnonzero(longest)
+        places = mesh.points[corners] @ [1, 1j]
+        return longest[corners[[np.abs(places - point.at).argmin() for point in judged.singular]]]
+
+    return (
+        stress.response.model.keep((judged, "cell sizes"), make) if judged.singular else np.zeros(0)
+    )
