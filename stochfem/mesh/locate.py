@@ -12,6 +12,7 @@ _TOLERANCE = (
 )
 _NO_WEIGHT = 1e-10  # round-off: a point on a node or an edge takes nothing from the others
 _BULGE = 0.15  # of a cell's size: how far a curved edge may leave the box of its nodes
+_SINGULAR = 1e-8  # of a Jacobian's squared size: a smaller determinant needs the pseudo-inverse
 _CONVERGED = 1e-13  # a Newton step in reference coordinates that is only round-off
 
 
@@ -62,9 +63,21 @@ def _invert(shape: Shape, coordinates: Array, targets: Array) -> tuple[Array, Ar
     for _ in range(12):
         values, slopes = shape.basis(at)
         residual = targets - np.einsum("pk,pkd->pd", values, coordinates)
-        step = np.einsum("pdr,pd->pr", np.linalg.pinv(slopes @ coordinates), residual)
+        step = np.einsum("pdr,pd->pr", _inverses(slopes @ coordinates), residual)
         at = np.clip(at + step, -0.3, 1.3)
         if not np.abs(step).max(initial=0) > _CONVERGED:
             break
     values = shape.basis(shape.clip(at))[0]
     return values, np.linalg.norm(targets - np.einsum("pk,pkd->pd", values, coordinates), axis=1)
+
+
+def _inverses(matrices: Array) -> Array:
+    """Return the pseudo-inverses (p, 2, 2). The closed form is far quicker than a decomposition."""
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    determinants = a * d - b * c
+    singular = np.abs(determinants) <= _SINGULAR * np.square(matrices).sum(axis=(1, 2))
+    inverses = (np.array([[d, -b], [-c, a]]) / np.where(singular, 1, determinants)).transpose(
+        2, 0, 1
+    )
+    inverses[singular] = np.linalg.pinv(matrices[singular])
+    return inverses
