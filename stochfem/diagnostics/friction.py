@@ -29,7 +29,8 @@ def refuse_slipping(joint: Joint) -> None:
             f"fits.{joint.name}: the seat of the mean part cannot hold its loads, and slips as a "
             f"whole: friction holds {friction.holds(mean)[0]:.0%} of them. Lower the loads, or "
             "raise the interference or the friction. A shoulder or a key carries load only if "
-            "`contacts` names its face."
+            "`contacts` names its face, and a key rolls unless all four halves of its flanks are "
+            "named."
         )
 
 

@@ -132,8 +132,10 @@ def _by_face(outlines: tuple[Outline, Outline], first: Array, second: Array) -> 
     for label in np.unique(labels, axis=0):
         pairs, runs = np.flatnonzero((labels == label).all(axis=1)), []
         for outline, edges in zip(outlines, (first[pairs], second[pairs])):
-            linked = edges[np.isin(outline.after[edges], edges)]
-            runs.append(components(linked, outline.after[linked], len(outline.edges))[edges])
+            edges, numbers = np.unique(edges, return_inverse=True)
+            linked = np.flatnonzero(np.isin(outline.after[edges], edges))
+            following = np.searchsorted(edges, outline.after[edges[linked]])
+            runs.append(components(linked, following, len(edges))[numbers])
         keys = runs[0] * len(outlines[1].edges) + runs[1]
         yield from (pairs[keys == key] for key in np.unique(keys))
 

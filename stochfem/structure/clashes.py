@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
+import shapely
 
 from stochfem.arrays import Array
 from stochfem.case.case import Case
@@ -16,7 +17,7 @@ from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.structure.places import Shape
 
 _CLASH = 1e-3  # parts that overlap by less of a fit's diameter are only drawn loosely
-_LOOKED_AT = 2000  # the most nodes of an outline that are checked for overlap
+_LOOKED_AT = 500  # the most nodes of an outline that are checked for overlap
 
 
 def clashes(case: Case, shapes: Mapping[str, Shape]) -> Iterator[Diagnostic]:
@@ -41,9 +42,9 @@ def _inside(mesh: Mesh, mate: Mesh, depth: float) -> Array:
     points = mesh.points[np.unique(mesh.outline)]
     low, high = mate.points.min(axis=0), mate.points.max(axis=0)
     points = points[((points > low + depth) & (points < high - depth)).all(axis=1)]
+    nodes = mate.points[mate.outline]
+    sags = np.linalg.norm(nodes[:, 2] - nodes[:, :2].mean(axis=1), axis=1)
+    chords, tree = shapely.linestrings(nodes[:, :2]), shapely.STRtree(shapely.points(points))
+    points = np.delete(points, tree.query(chords, "dwithin", depth + sags)[1], axis=0)
     points = points[:: len(points) // _LOOKED_AT + 1]
-    start, end, middle = (mate.points[mate.outline] @ [1, 1j]).T
-    offsets, run = (points @ [1, 1j])[:, None] - start, end - start
-    to_chords = np.abs(offsets - (offsets / run).real.clip(0, 1) * run)
-    points = points[(to_chords - np.abs(middle - start - run / 2)).min(axis=1) > depth]
     return points[locate(mate, points)[0] >= 0] if len(points) else points

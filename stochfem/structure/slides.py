@@ -1,6 +1,7 @@
 """The cuts through an assembly's seats and faces, along which some parts could slip as a whole."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import combinations, islice
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochfem.arrays import Array
+from stochfem.fem.contact.free_parts import escape, unrestrained
 from stochfem.fem.contact.grid import InterfaceGrid
 from stochfem.fem.contact.interface import ALONG, NORMAL, ROUND
 from stochfem.fem.contact.rigid_slide import RigidSlide
@@ -15,6 +17,7 @@ from stochfem.structure.model import FiniteElementModel
 
 _PARTITIONS = 4096  # of the parts, that are tried: all, for up to 12 parts
 _NEARLY_FREE = 0.05  # a turn is off by a face's gap over its radius, where it is drawn apart
+_UNHELD = 1e-4  # of a load: faces that leave more of it unbalanced do not stop it
 _SLIDING = 1e-3  # of a plane motion: with less across the faces, it runs along them
 
 
@@ -92,10 +95,26 @@ def rigid_slides(
             for seat in (model.seats[fit] for fit in cut.fits if False in free):
                 slopes[seat.rows] = abs(seat.slope)
             modes = np.array(list(free.values()))
-            yield (
-                cut,
-                RigidSlide(modes, False in free, True in free, interface.areas, seated, slopes),
-            )
+            slide = RigidSlide(modes, False in free, True in free, interface.areas, seated, slopes)
+            if cut.fits and cut.contacts and directions > 1:
+                slide = replace(slide, gives_way=_gives_way(model, grid, slide))
+            yield cut, slide
+
+
+def _gives_way(model: FiniteElementModel, grid: InterfaceGrid, slide: RigidSlide) -> Array:
+    """Return `RigidSlide.gives_way`. All other seats hold, and no face has friction."""
+    held = np.zeros(grid.shape[1:], bool)
+    held[:, : model.joined.face_rows.start] = True
+    held[1:, slide.seated] = False
+    motions, smooth = unrestrained(grid.rigid_motions, held), np.zeros(len(slide.areas))
+    shears = slide.motions * slide.areas * slide.seated
+    shears /= np.abs(shears).sum(axis=(1, 2), keepdims=True)
+    return np.array(
+        [
+            [escape(motions, sign * shear, smooth)[0] > _UNHELD for sign in (-1, 1)]
+            for shear in shears
+        ]
+    )
 
 
 def _motions(model: FiniteElementModel, cut: Cut, signs: Array) -> dict[bool, Array]:

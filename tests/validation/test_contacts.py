@@ -258,6 +258,52 @@ def test_a_force_that_only_the_seat_keeps_on_a_shoulder_adds_no_torque():
     assert 100 * seat.slip_safety.mean == approx(seat.torque_capacity.mean, rel=1e-3)
 
 
+def keyed(torque, *flanks):
+    lip = np.sqrt(20**2 - 6**2)
+    bore = [[-6, lip], {"at": [0, -20], "radius": 20}, {"at": [6, lip], "radius": 20}]
+    rim = [{"at": [40, 0], "radius": 40}, {"at": [-40, 0], "radius": 40}]
+    coarse = {"material": STEEL, "element_size": 12}
+    return sf.Case(
+        model="plane_stress",
+        thickness=40,
+        parts={
+            "hub": coarse
+            | {"outline": rim, "holes": [{"outline": [*bore, [6, 23.5], [-6, 23.5]]}]},
+            "shaft": coarse
+            | {
+                "outline": [*bore, [6, 15], [-6, 15]],
+                "holes": [{"center": [0, 0], "diameter": 10}],
+            },
+            "key": coarse | {"outline": [[-6, 15], [6, 15], [6, 23], [-6, 23]]},
+        },
+        fits={
+            "seat": {
+                "diameter": 40,
+                "interference": 0.02,
+                "friction": 0.12,
+                "joining": "hydraulic",
+                **SEAT,
+            }
+        },
+        contacts={
+            f"{x} {y}": {"between": ["key", "hub" if y > lip else "shaft"], "at": [x, y]}
+            for x, y in flanks
+        },
+        supports=[{"part": "shaft", "diameter": 10, "x": 0, "y": 0}],
+        loads=[{"part": "hub", "diameter": 80, "torque": torque}],
+    )
+
+
+@pytest.mark.slow
+def test_a_key_takes_the_torque_only_if_it_cannot_roll():
+    held = sf.solve(keyed(900, (6, 21), (-6, 17), (-6, 21), (6, 17))).fits["seat"]
+    assert held.torque_capacity.mean < 900 and held.p_slip == 0
+    rolling = sf.solve(keyed(300, (6, 21), (-6, 17))).fits["seat"]
+    assert rolling.slip_safety.mean == approx(rolling.torque_capacity.mean / 300, rel=0.01)
+    with pytest.raises(sf.InputError, match="a key rolls"):
+        sf.solve(keyed(900, (6, 21), (-6, 17)))
+
+
 def test_a_nut_keeps_a_steep_cone_on():
     cone = {"cone": "1:3", "z": 0, "push_up": 0.3, "joining": "pressed", "torque": 200}
     case = sf.Case(

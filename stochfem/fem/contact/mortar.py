@@ -18,6 +18,7 @@ from stochfem.fem.elements.faces import interpolation
 from stochfem.mesh.elements import edge_basis, edge_quadrature
 
 _TURN = 2 * np.pi
+_FOUND = 1e-12  # of an edge
 SLIVER = 1e-4  # of an edge: less is round-off in the files
 
 
@@ -79,7 +80,10 @@ class Side:
             values, slopes = edge_basis(t)
             x, tangent = np.einsum("ipk,pkd->ipd", [values, slopes], nodes)
             rate = self._rate(x, tangent)
-            t = t + (positions - self.position(x, positions)) / rate
+            step = (positions - self.position(x, positions)) / rate
+            if np.abs(step).max(initial=0) < _FOUND:
+                break
+            t = t + step
         length = np.linalg.norm(tangent, axis=1) / np.abs(rate)
         return edge, values, length if self.plane else length * x[:, 0]
 

@@ -1,7 +1,7 @@
 """The ways in which some parts can slip as a whole, and the loads that they hold."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ class RigidSlide:
     areas: Array  # (rows,)
     seated: Array  # (rows,) bool: the rows of its seats
     slopes: Array  # (rows,): tan β on a cone, whose axial mode drives it on
+    # (modes, 2) bool, as `stops`: the part behind a face would roll or slide out of the way
+    gives_way: Array = field(default_factory=lambda: np.zeros(1, bool))
 
     @cached_property
     def arms(self) -> Array:
@@ -40,6 +42,7 @@ class RigidSlide:
         """
         opening = self.motions[:, 0] * ~self.seated
         stops = np.column_stack([-opening.min(axis=1), opening.max(axis=1)]) >= _ACROSS
+        stops &= ~self.gives_way
         stops[0, 0] |= self.slopes.any()
         return stops
 
