@@ -92,7 +92,7 @@ def require_held(loaded: LoadedAssembly, step: LoadStep) -> None:
     law = step.law(1.0)
     for slide in step.structure.slides:
         forces = forces - np.tensordot(
-            slide.driving(slide.loads(step.load.forces)), slide.shears, 1
+            slide.driving(slide.loads(step.load.forces)), slide.shears.mean(axis=1), 1
         )
     motions = _free_motions(assembly, law, _on_seats(assembly))
     if not motions.size:

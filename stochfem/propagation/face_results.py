@@ -29,7 +29,9 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
     gaps, widths, rows, closed = every.min(axis=0), every.max(axis=0), [], end.closed.copy()
     for name, face in assembly.model.faces.items():
         area, stiffness = nominal.model.faces[name].areas.sum(), nominal.closing[name].stiffness
-        pressure, weights = normal[face.rows].sum() / area, normal[face.rows]
+        weights, copy = np.zeros(len(face.areas)), face.heaviest(normal[face.rows])
+        weights[copy] = normal[face.rows][copy]
+        pressure = len(face.copies) * weights.sum() / area
         gap, widest = -pressure / stiffness, widths[face.rows].max()
         lowest = (end.forces[:, NORMAL, face.rows] / face.areas).min()
         if pressure <= least:

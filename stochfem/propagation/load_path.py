@@ -317,9 +317,9 @@ def _explained(stage: Stage) -> Iterator[None]:
     except NotConverged:
         if names := ", ".join(f"contacts.{name}" for name in stage.model.faces):
             raise InputError(
-                f"{names}: the contact did not converge {stage.name}. A part may slide or tilt off "
-                "its faces: name a contact that stops it, or add a support. Check also that the "
-                "friction is below 1."
+                f"{names}: the contact did not converge {stage.name}. In some realisations a part "
+                "may slide or tilt off its faces: name a contact that stops it, or add a "
+                "support. Check also that the friction is below 1."
             ) from None
         raise InputError(
             f"the contact in the seats did not converge {stage.name}. Check that the friction is "

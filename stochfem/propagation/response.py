@@ -76,7 +76,7 @@ class Friction:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FacePressure:
-    """The results of a contact. Forces and torques are those of one copy."""
+    """The results of a contact. Forces and torques are those of the copy that carries most."""
 
     force: Quantity  # in N
     pressure: Quantity  # in MPa, over the whole face

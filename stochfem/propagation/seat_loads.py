@@ -15,7 +15,7 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.case.case import friction_fits
 from stochfem.fem.contact.interface import ROUND
-from stochfem.fem.contact.rigid_slide import RigidSlide
+from stochfem.fem.contact.rigid_slide import WITH_SIDEWAYS, RigidSlide
 from stochfem.propagation.linear import AffineRows
 from stochfem.propagation.response import LEAST_HELD, SeatLoads
 from stochfem.propagation.surrogate import Surrogate
@@ -32,7 +32,7 @@ class SlideLoad(NamedTuple):
     cut: Cut
     slide: RigidSlide
     mode: int
-    name: str  # "axial" or "round"
+    name: str  # see `RigidSlide.names`
     column: int  # among the modes of all slides
     work: Array  # (m, angles, rows): of each unit case
     load: Quantity
@@ -60,8 +60,8 @@ class Resultants:
     def on_slides(self) -> Iterator[SlideLoad]:
         surrogate, column = self._surrogate, 0
         for cut, slide in surrogate.path.nominal[-1].assembly.slides.items():
-            for mode, name in enumerate(["axial"] * slide.axial + ["round"] * slide.turns):
-                work = (self.forces * slide.motions[mode]).sum(axis=2)
+            for mode, name in enumerate(slide.names):
+                work = (self.forces * slide.grids[mode]).sum(axis=2)
                 load = self.total(work, 1.0)
                 if surrogate.path.shapes and load.constant != 0:
                     load = weighted_sum([1, 1], [load, surrogate.seat_result("resultants", column)])
@@ -161,19 +161,24 @@ def face_reserve(surrogate: Surrogate, contact: str) -> Quantity | None:
         stops = np.array([on.slide.stops[on.mode] for on in modes])
         holding = [surrogate.seat_result("face_holding", on.column) for on in modes]
         reserves.append(
-            function_of(partial(_reserve, stops), [*(on.load for on in modes), *holding])
+            function_of(
+                partial(_reserve, stops, 2 if modes[0].slide.angles is None else WITH_SIDEWAYS),
+                [*(on.load for on in modes), *holding],
+            )
         )
     return function_of(lambda *values: np.min(values, axis=0), reserves) if reserves else None
 
 
-def _reserve(stops: Array, *columns: Array) -> Array:
-    """For the loads on one or two modes, and then for what friction holds in each."""
+def _reserve(stops: Array, norm: float, *columns: Array) -> Array:
+    """For the loads on some modes, and then for what friction holds in each.
+
+    What one load uses of the friction is lost for the next, by some `norm` of their shares.
+    """
     loads, held = np.array(columns[: len(stops)]), np.clip(columns[len(stops) :], 0, None)
     loads = np.where(stops[:, :1], loads, np.where(stops[:, 1:], -loads, np.abs(loads)))
-    if len(stops) == 2:  # what an axial load uses of the friction is lost for the torque
-        used = (loads[0] / np.maximum(held[0], 1e-100)).clip(0, 1)
-        held[1] *= np.sqrt(1 - used**2)
-    return (held - loads).min(axis=0)
+    shares = (loads / np.maximum(held, 1e-100)).clip(0, 1) ** norm
+    left = (1 - shares.cumsum(axis=0) + shares).clip(0) ** (1 / norm)
+    return (held * left - loads).min(axis=0)
 
 
 def _largest(shears: list[Quantity]) -> Quantity:

@@ -128,9 +128,9 @@ class Grip:
         `loads` may twist by another path add nothing.
         """
         case, loads, shares = self.inputs.case, self.pressure.loads, []
-        elsewhere = any(load.torque for load in case.loads) and not (
-            loads and loads.round.constant != 0
-        )
+        parts = {surface.part for surface in case.fits[self.name].surfaces.values()}
+        twisted = {load.part for load in case.loads if load.torque}
+        elsewhere = twisted and not (twisted <= parts and loads and loads.round.constant != 0)
         if elsewhere or not (case.fits[self.name].torque and self.inputs.friction(self.name)):
             return None
         for fits, held in self.pressure.faces:

@@ -12,7 +12,7 @@ from stochfem.errors import InputError, located
 from stochfem.fem.contact.face_side import FaceSide
 from stochfem.fem.contact.interface import NORMAL
 from stochfem.fem.contact.mortar import SLIVER, Mortar, common, coverage
-from stochfem.fem.joined import Contact
+from stochfem.fem.joined import Contact, runs
 from stochfem.mesh.circles import CYLINDER
 from stochfem.mesh.contour import Contour
 from stochfem.mesh.cylinders import radii
@@ -49,6 +49,13 @@ class Face:
     @property
     def rows(self) -> slice:
         return slice(self.first_row, self.first_row + len(self.areas))
+
+    def heaviest(self, forces: Array) -> slice:
+        """Return the rows, among this face's own, of the copy with the most of some
+        forces (rows,).
+        """
+        by_copy = runs([len(copy.mortar.nodes) for copy in self.copies])
+        return max(by_copy, key=lambda rows: forces[rows].sum())
 
     @cached_property
     def points(self) -> Array:
@@ -178,9 +185,7 @@ class FaceBuilder:
         if second < first:
             parts = parts[::-1]
             edges, wider = ([pair[::-1] for pair in pairs] for pairs in (edges, wider))
-        # A lead-in takes the normals of the seat opposite. Else it would be a wedge, and stop a
-        # hub.
-        along_mate, contacts = bool(self._on_seats[edges[0][1][:, 2]].all()), []
+        along_mate, contacts = self._along_mate(edges[0], wider[0]), []
         for ours, theirs in edges:
             side, mate = _sides(self._points, ours, theirs, self._plane, along_mate)
             if np.isin(ours[:, 2], held := self._held(side)).any():
@@ -196,6 +201,20 @@ class FaceBuilder:
         if np.abs(face.drawn_gaps).max() < self._round_off:
             return replace(face, noise=face.drawn_gaps)
         return face
+
+    def _along_mate(self, edges: Sequence[Array], wider: Sequence[Array]) -> bool:
+        """Whether the mate gives the normals. Else a lead-in would be a wedge, and stop a hub.
+
+        A seat gives them. So does a face that the other touches only with its edge.
+        """
+        ours, theirs = (self._on_seats[run[:, 2]].all() for run in edges)
+        side, mate = _sides(self._points, wider[0], wider[1], self._plane)
+        if ours or theirs or side.periodic:
+            return bool(theirs)
+        ends = common(side, mate)[[0, -1], [0, 1]]
+        gaps = mate.distances(np.array([ends[0], ends.mean(), ends[1]]))
+        at_edge = np.abs(ends - [0, side.contour.length]) < SLIVER * np.ptp(ends)
+        return bool((at_edge & (gaps[[0, 2]] < gaps[1] - self._round_off)).any())
 
     def _held(self, side: FaceSide) -> Array:
         """Return the nodes that supports hold along the normal."""

@@ -12,7 +12,7 @@ from stochfem.arrays import Array
 from stochfem.fem.contact.free_parts import escape, unrestrained
 from stochfem.fem.contact.grid import InterfaceGrid
 from stochfem.fem.contact.interface import ALONG, NORMAL, ROUND
-from stochfem.fem.contact.rigid_slide import RigidSlide
+from stochfem.fem.contact.rigid_slide import RigidSlide, sideways
 from stochfem.structure.model import FiniteElementModel
 
 _PARTITIONS = 4096  # of the parts, that are tried: all, for up to 12 parts
@@ -89,16 +89,33 @@ def rigid_slides(
         }
         for turns in free:
             smaller[turns].append(cut)
-        if free:
+        across = None if cut.fits else _across(model, grid, signs)
+        if free or across is not None:
             seated, slopes = signs != 0, np.zeros(len(signs))
             seated[model.joined.face_rows] = False
             for seat in (model.seats[fit] for fit in cut.fits if False in free):
                 slopes[seat.rows] = abs(seat.slope)
-            modes = np.array(list(free.values()))
+            modes = np.array([*free.values(), *([] if across is None else [across])])
             slide = RigidSlide(modes, False in free, True in free, interface.areas, seated, slopes)
+            if across is not None:
+                slide = replace(slide, angles=grid.angles)
             if cut.fits and cut.contacts and directions > 1:
                 slide = replace(slide, gives_way=_gives_way(model, grid, slide))
             yield cut, slide
+
+
+def _across(model: FiniteElementModel, grid: InterfaceGrid, signs: Array) -> Array | None:
+    """Return the jumps (3, rows) of a move across the axis, if the parts are free to slide so."""
+    if (
+        grid.shape[1] < 3
+        or len(grid.angles) == 1
+        or not np.isclose(grid.angles[1] * len(grid.angles), 2 * np.pi)
+    ):
+        return None
+    motion = model.joined.interface.frames @ [1, 0, -1] * signs
+    jumps = sideways(motion, grid.angles)
+    free = np.sum(jumps * grid.forces(jumps)) < _UNHELD**2 * np.sum(jumps**2 * grid.stiffness)
+    return motion if free and np.abs(motion[NORMAL]).max() < _SLIDING else None
 
 
 def _gives_way(model: FiniteElementModel, grid: InterfaceGrid, slide: RigidSlide) -> Array:

@@ -172,6 +172,37 @@ def test_a_clamped_face_slips_when_the_torque_exceeds_its_friction():
         sf.solve(twisted.with_values({"loads.0.torque": 1.1 * capacity}))
 
 
+def test_a_clamped_face_slips_under_a_side_force():
+    coarse = {f"parts.{part}.element_size": 20 for part in STACK.parts}
+    loads = [
+        {"part": "light", "boundary": "top", "force": [0, -20000]},
+        {"part": "light", "boundary": "top", "radial_force": "Q"},
+    ]
+    supports = [{"part": "steel", "boundary": "bottom", "radial": 0, "axial": 0}]
+    changes = {"dimensions": {"Q": {"nominal": 1800, "std": 200}}, "parts.light.z": [30, 34]}
+    changes |= {"contacts.face.friction": 0.12, "loads": loads, "supports": supports}
+    face = sf.solve(STACK.with_values(coarse | changes)).contacts["face"]
+    assert face.p_slip == approx(norm.sf(2400, 1800, 200), rel=0.01)
+
+
+def test_a_repeated_contact_gives_the_copy_that_carries_most():
+    """Of a spline's eight flanks, four drive."""
+    shaft = [[5, 0], [20, 0], [20, 4], [13, 4], [9, 9], [5, 5]]
+    hub = [[22, 0], [35, 0], [25, 25], [11, 11], [15, 4], [22, 4]]
+    sector = {"material": STEEL, "repeat": 4, "mirror": True, "element_size": 10}
+    shaft[0], shaft[-1] = {"at": [5, 0], "radius": -5}, [12.5**0.5] * 2
+    hub[2] = {"at": [35 / 2**0.5] * 2, "radius": 35}
+    case = sf.Case(
+        model="plane_stress",
+        thickness=30,
+        parts={"shaft": sector | {"outline": shaft}, "hub": sector | {"outline": hub}},
+        contacts={"flank": {"between": ["shaft", "hub"], "at": [17, 4]}},
+        supports=[{"part": "shaft", "diameter": 10, "x": 0, "y": 0}],
+        loads=[{"part": "hub", "diameter": 70, "torque": 300}],
+    )
+    assert 300e3 / (4 * 20) < sf.solve(case).contacts["flank"].force.mean < 300e3 / (4 * 15)
+
+
 def test_a_free_hub_puts_its_thrust_on_the_shoulder_and_may_lift_off():
     force = {"dimensions": {"F": {"nominal": -20000, "std": 6000}}, **thrust("F")}
     shoulder = sf.solve(SHOULDER.with_values(force)).contacts["shoulder"]
@@ -376,6 +407,18 @@ def test_a_lead_in_does_not_stop_a_hub():
     }
     with pytest.raises(sf.InputError, match="slips as a whole"):
         sf.solve(SHOULDER.with_values(shaft | thrust(-60000)))
+
+
+def test_a_lead_in_over_a_relief_does_not_stop_a_hub():
+    hub = [[25.5, 0], [45, 0], [45, 30], [25, 30], [25, 2]]
+    shaft = [[0, -20], [24.95, -20], [24.95, 2.5], [25, 2.5], [25, 30], [0, 30]]
+    parts = {
+        "hub": {"material": STEEL, "outline": hub},
+        "shaft": {"material": STEEL, "outline": shaft},
+    }
+    changes = {"parts": parts, "fits.seat.joining": "hydraulic", "contacts.shoulder.at": [25.25, 1]}
+    with pytest.raises(sf.InputError, match="slips as a whole"):
+        sf.solve(SHOULDER.with_values(changes | thrust(-30000)))
 
 
 @pytest.mark.parametrize(("force", "warned"), [(-15000, True), (0, False), (15000, False)])

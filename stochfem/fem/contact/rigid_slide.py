@@ -11,12 +11,21 @@ from stochfem.fem.contact.wedge import load_factor
 
 _ACROSS = 0.01  # of a motion: a face whose gap changes by less only slides
 
+# A ring holds a torque and a side force together up to this norm of their shares, or a little more.
+WITH_SIDEWAYS = 1.5
+
+
+def sideways(motion: Array, angles: Array) -> Array:
+    """The grid (angles, directions, rows) of a motion (directions, rows) of Fourier order 1."""
+    return np.stack([np.cos(angles), np.cos(angles), np.sin(angles)], axis=1)[..., None] * motion
+
 
 @dataclass(frozen=True, eq=False)
 class RigidSlide:
     """The rigid-body modes in which some seats and faces slide together, and no support prevents.
 
-    There is one along the axis, one around it, or both in that order.
+    They run along the axis, around it, and across it toward the angle 0, in that order. Any of
+    these may be missing. The last is for flat faces alone, and has the `angles` of its grid.
     """
 
     motions: Array  # (modes, directions, rows): each slides the first seat by 1 mm
@@ -27,12 +36,27 @@ class RigidSlide:
     slopes: Array  # (rows,): tan β on a cone, whose axial mode drives it on
     # (modes, 2) bool, as `stops`: the part behind a face would roll or slide out of the way
     gives_way: Array = field(default_factory=lambda: np.zeros(1, bool))
+    angles: Array | None = None
+
+    @property
+    def names(self) -> list[str]:
+        sideways = self.angles is not None
+        return ["axial"] * self.axial + ["round"] * self.turns + ["sideways"] * sideways
+
+    @cached_property
+    def grids(self) -> Array:
+        """The motions (modes, angles or 1, directions, rows)."""
+        if self.angles is None:
+            return self.motions[:, None]
+        grids = np.repeat(self.motions[:, None], len(self.angles), axis=1)
+        grids[-1] = sideways(self.motions[-1], self.angles)
+        return grids
 
     @cached_property
     def arms(self) -> Array:
         """(modes, rows): how far each row slides. It is 0 on a face that opens or closes."""
         sliding = self.seated | (np.abs(self.motions[:, 0]) < _ACROSS)
-        return np.linalg.norm(self.motions[:, 1:], axis=1) * sliding
+        return np.linalg.norm(self.grids[:, 0, 1:], axis=1) * sliding
 
     @cached_property
     def stops(self) -> Array:
@@ -48,14 +72,14 @@ class RigidSlide:
 
     @cached_property
     def shears(self) -> Array:
-        """(modes, directions, rows): the even traction whose resultant in each mode is 1."""
+        """As `grids`: the even traction whose resultant in each mode is 1."""
         rows = np.where(self.arms.any(axis=1, keepdims=True), self.arms > 0, True)
-        shears = self.motions * (self.areas * rows)[:, None]
-        return shears / (shears * self.motions).sum(axis=(1, 2), keepdims=True)
+        shears = self.grids * (self.areas * rows)[:, None, None]
+        return shears / (shears * self.grids).mean(axis=1, keepdims=True).sum((2, 3), keepdims=True)
 
     def loads(self, forces: Array) -> Array:
         """The resultants (modes,) of a grid of forces."""
-        return np.tensordot(self.motions, forces.mean(axis=0), 2)
+        return (self.grids * forces).mean(axis=1).sum(axis=(1, 2))
 
     def driving(self, loads: Array) -> Array:
         """The loads that could make it slip."""
@@ -64,6 +88,8 @@ class RigidSlide:
     def load_factor(self, loads: Array, normal: Array, limit: Array) -> float:
         """The multiple of the driving loads that it holds, for normal and limit forces by row."""
         used = self.driving(loads) / np.maximum(self.arms @ limit, 1e-100)
+        if self.angles is not None:
+            return 1 / max(float(np.linalg.norm(used.clip(-1e100, 1e100), WITH_SIDEWAYS)), 1e-300)
         if not self.slopes.any():
             return 1 / max(math.hypot(*used), 1e-300)
         total, held = normal @ self.seated, limit @ self.seated
