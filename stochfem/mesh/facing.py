@@ -146,7 +146,8 @@ def _widened(outline: Outline, run: Array) -> Array:
     for following in (outline.after, np.argsort(outline.after)):
         length, last = 0.0, edges[-1]
         while length < _WIDER and (edge := following[edges[-1]]) not in edges:
-            if (_unit(outline, edge) / _unit(outline, last)).real < _RUNS_ON:
+            turn = _unit(outline, edge) / _unit(outline, last)
+            if turn.real < _RUNS_ON or outline.faces[edge] != outline.faces[last]:
                 break
             edges.append(edge)
             length += outline.lengths[edge]

@@ -34,7 +34,8 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         pressure = len(face.copies) * weights.sum() / area
         gap, widest = -pressure / stiffness, widths[face.rows].max()
         lowest = (end.forces[:, NORMAL, face.rows] / face.areas).min()
-        if pressure <= least:
+        loose = pressure <= least
+        if loose:
             gap, weights = max(gaps[face.rows].min(), 0), face.areas
             pressure = -stiffness * max(play(loaded, values, end, name), 0) - least
             pressure -= _lifting(loaded, values, end, name) / area
@@ -42,8 +43,8 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         elif lowest <= 0:
             lowest = -stiffness * max(widest, 0) - least
         closed[:, face.rows] = end.forces[:, NORMAL, face.rows] / (stiffness * face.areas)
-        closed[:, face.rows] -= every[:, face.rows] + (pressure <= least) * least / stiffness
-        arm = weights @ _arms(assembly.model, face) / weights.sum()
+        closed[:, face.rows] -= every[:, face.rows] + loose * least / stiffness
+        arm = round(weights @ _arms(assembly.model, face) / weights.sum(), 9)
         torque = frictions[name] * arm * pressure * area
         rows.append((pressure, gap, lowest, torque, face.areas.sum() / area))
     keys = "face_signed", "face_gap", "face_least", "face_torque", "face_area"

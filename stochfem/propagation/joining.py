@@ -135,6 +135,11 @@ class Clamping(Joining):
         super().__init__(assembled, [], earlier)
         self.closed = list(self.model.faces)
 
+    def join(self, run: Run) -> None:
+        """Free parts give way first. On a taper, the solver would leave some force of their way."""
+        run.state = self._settled(run, run.state)
+        run.state = self._settled(run, run.advance(self._step(run, friction=False), run.state))
+
 
 class Shrinking(Joining):
     """The hole's part, and all that is joined to it, is warmed until it just touches."""

@@ -18,6 +18,7 @@ from stochfem.structure.places import Shape
 Shapes = Mapping[str, Shape]
 SeatArcs = Mapping[tuple[str, str], Arc]  # by fit and side
 _MINOR = 0.25  # of the longest face that touches: a shorter one beside it is a chamfer or a fillet
+_CHAMFER = 2.0  # mm: and so is any that is shorter than this
 _TOUCHING = 0.01  # mm
 _ALIKE = 0.03  # of a face's length: copies agree so well, whatever their meshes
 _LISTED = 6
@@ -83,7 +84,7 @@ def _chosen(table: Contact, groups: list[list[Facing]]) -> list[Facing]:
     places += " and more" * (len(groups) > _LISTED)
     if table.at is None:
         touching = [group[0].length for group in groups if group[0].gaps.min() < _TOUCHING]
-        least = _MINOR * max(touching, default=0)
+        least = max(_MINOR * max(touching), _CHAMFER) if touching else 0
         groups = [g for g in groups if g[0].gaps.min() < _TOUCHING or g[0].length > least]
         if len(groups) > 1:
             raise InputError(

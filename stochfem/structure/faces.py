@@ -205,16 +205,23 @@ class FaceBuilder:
     def _along_mate(self, edges: Sequence[Array], wider: Sequence[Array]) -> bool:
         """Whether the mate gives the normals. Else a lead-in would be a wedge, and stop a hub.
 
-        A seat gives them. So does a face that the other touches only with its edge.
+        A seat gives them, or else a straight face, or one that the other touches only with its
+        edge.
         """
-        ours, theirs = (self._on_seats[run[:, 2]].all() for run in edges)
+        ours, theirs = (bool(self._on_seats[run[:, 2]].all()) for run in edges)
+        if not (ours or theirs):
+            ours, theirs = map(self._is_straight, edges)
         side, mate = _sides(self._points, wider[0], wider[1], self._plane)
-        if ours or theirs or side.periodic:
+        if ours != theirs or side.periodic:
             return bool(theirs)
         ends = common(side, mate)[[0, -1], [0, 1]]
         gaps = mate.distances(np.array([ends[0], ends.mean(), ends[1]]))
         at_edge = np.abs(ends - [0, side.contour.length]) < SLIVER * np.ptp(ends)
         return bool((at_edge & (gaps[[0, 2]] < gaps[1] - self._round_off)).any())
+
+    def _is_straight(self, edges: Array) -> bool:
+        points = self._points[edges.ravel()]
+        return np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[1] < self._round_off
 
     def _held(self, side: FaceSide) -> Array:
         """Return the nodes that supports hold along the normal."""

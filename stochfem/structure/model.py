@@ -139,7 +139,7 @@ class FiniteElementModel:
         other, seats, faces = copy.copy(self), dict(self.seats), dict(self.faces)
         if values:
             drawn = self.geometry.redrawn(self._case, {**nominal_values(self._case), **values})
-            other.morph = morphed(self.geometry, self.seats, drawn)
+            other.morph = morphed(self.geometry, self.seats, self.faces.values(), drawn)
             other.geometry = other.morph.geometry
             points = np.vstack([shape.mesh.points for shape in other.shapes.values()])
             for name, seat in self.seats.items():

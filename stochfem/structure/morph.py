@@ -1,7 +1,7 @@
 """Mesh morphing: the same meshes with their nodes moved, for other values of the dimensions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +12,12 @@ from stochfem.arrays import Array
 from stochfem.drawing.curves import CircularArc, Line
 from stochfem.drawing.region import Region
 from stochfem.errors import InputError, located
+from stochfem.fem.joined import runs
 from stochfem.mesh.circles import Arc, fit_circle
 from stochfem.mesh.mesh import Mesh, show_point
 from stochfem.mesh.outline import as_points
+from stochfem.structure.face_morph import follow_edges
+from stochfem.structure.faces import Face
 from stochfem.structure.geometry import Geometry, spans
 from stochfem.structure.repeats import Copies
 from stochfem.structure.seats import Seat
@@ -36,7 +39,10 @@ class Morphed:
 
 
 def morphed(
-    geometry: Geometry, seats: Mapping[str, Seat], sketches: Mapping[str, Sketch | Copies]
+    geometry: Geometry,
+    seats: Mapping[str, Seat],
+    faces: Iterable[Face],
+    sketches: Mapping[str, Sketch | Copies],
 ) -> Morphed:
     """Move the outlines to the new sketches. The seats stay round and keep their diameters."""
     meshes = {name: shape.mesh for name, shape in geometry.shapes.items()}
@@ -63,6 +69,9 @@ def morphed(
         else:
             overhangs[fit] = _slide(sides, spans(seat.pieces))
         arcs |= {(fit, side): replace(arcs[fit, side], centre=centre) for side in seat.parts}
+    nodes = dict(zip(meshes, runs([len(mesh.points) for mesh in meshes.values()])))
+    for contact in faces:
+        follow_edges(contact, shifts, nodes)
     shapes = dict(geometry.shapes)
     for name, shift in shifts.items():
         if np.nan_to_num(shift).any():

@@ -159,4 +159,8 @@ def _motions(model: FiniteElementModel, cut: Cut, signs: Array) -> dict[bool, Ar
         return {True: turn}
     _, across, mixes = np.linalg.svd(modes[:, NORMAL].T, full_matrices=False)
     turn[:, rows] = np.tensordot(mixes[-1], modes, 1)
-    return {True: turn / np.abs(turn).max()} if across[-1] < _SLIDING * across[0] else {}
+    if across[-1] < _SLIDING * across[0]:
+        return {True: turn / np.abs(turn).max()}
+    if len(cut.contacts) == 1:  # separate copies, such as magnets, each slide along their own face
+        return {True: np.outer(np.eye(3)[ALONG], signs)}
+    return {}

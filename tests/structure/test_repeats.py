@@ -169,7 +169,7 @@ def test_a_tolerance_moves_separate_and_mirrored_copies():
     dimensions = {"top": {"nominal": 60, "plus_minus": 0.5}}
     case = loose(dimensions, magnet=magnet, rotor={"outline": sector(0, 45), **keys})
     nominal = built(case)
-    moved = morphed(nominal, {}, nominal.redrawn(case, {"top": 60.5})).geometry.shapes["magnet"]
+    moved = morphed(nominal, {}, [], nominal.redrawn(case, {"top": 60.5})).geometry.shapes["magnet"]
     points = np.sort(np.abs(moved.mesh.points), axis=1)
     assert [*points.min(axis=0), *points.max(axis=0)] == pytest.approx([4, 55, 9, 60.5])
     assert np.count_nonzero(np.isclose(points, [9, 60.5]).all(axis=1)) == 8

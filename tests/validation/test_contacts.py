@@ -147,6 +147,34 @@ def test_a_toleranced_diameter_widens_the_face():
     assert ours.pressure.min == approx(theirs.pressure.mean, rel=2e-3)
 
 
+@pytest.mark.slow
+def test_a_chamfer_and_a_diameter_set_the_area_of_a_shoulder():
+    hub = [{"at": [25, 0], "chamfer": "c"}, [45, 0], [45, 30], [25, 30]]
+    shaft = [[0, -20], ["D/2", -20], ["D/2", 0], {"at": [25, 0], "fillet": 1}, [25, 30], [0, 30]]
+    parts = {
+        "hub": {"material": STEEL, "outline": hub},
+        "shaft": {"material": STEEL, "outline": shaft},
+    }
+    sizes = {"c": {"nominal": 1.5, "plus_minus": 0.2}, "D": {"nominal": 57, "plus_minus": 0.3}}
+    case = SHOULDER.with_values({"dimensions": sizes, "parts": parts, **thrust(-30000)})
+    pressure = sf.solve(case).contacts["shoulder"].pressure
+    areas = np.pi * np.array([28.35**2 - 26.7**2, 28.65**2 - 26.3**2])
+    assert (pressure.max, pressure.min) == approx(tuple(30000 / areas), rel=3e-3)
+
+
+@pytest.mark.parametrize(("top", "force"), [(24, 0), (24.75, 20000)])
+def test_a_taper_wedges_under_a_push_and_slides_off_without_one(top, force):
+    parts = {
+        "hub": {"material": STEEL, "outline": [[25, 0], [45, 0], [45, 30], [top, 30]]},
+        "shaft": {"material": STEEL, "outline": [[0, 0], [25, 0], [top, 30], [0, 30]]},
+    }
+    contact = {"contacts.shoulder.friction": 0.12, "contacts.shoulder.gap": -0.02 * (not force)}
+    case = SHOULDER.with_values({"parts": parts, "fits": None, **contact, **thrust(-force)})
+    taper = sf.solve(case).contacts["shoulder"]
+    assert taper.force.mean == approx(force / (0.12 + (25 - top) / 30), rel=2e-3)
+    assert taper.p_loose == (not force)
+
+
 def test_a_crushed_spacer_keeps_less_preload():
     material = LIGHT | {"plastic": True, "yield_strength": 100}
     hot = {"parts.light.temperature": 90}
@@ -520,5 +548,9 @@ def test_magnets_press_on_their_roof_and_fly_off_their_floor():
     )
     force = 7500e-9 * 5 * 24 * 50 * 0.0475 * (400 * np.pi) ** 2
     assert sf.solve(case).contacts["roof"].force.mean == approx(force, rel=1e-4)
+    aside = {"parts.magnet.outline": [[45, -8], [50, -8], [50, 12], [45, 12]]}
+    aside |= {"dimensions": {"mu": {"nominal": 0.1, "std": 0.015}}, "contacts.roof.friction": "mu"}
+    roof = sf.solve(case.with_values(aside)).contacts["roof"]
+    assert roof.p_slip == approx(norm.cdf(2 / 47.5, 0.1, 0.015), rel=0.05)
     with pytest.raises(sf.InputError, match=r"contacts\.roof: nothing holds"):
         sf.solve(case.with_values({"contacts.roof.at": [44.7, 0]}))

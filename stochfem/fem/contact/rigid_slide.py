@@ -9,7 +9,7 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.fem.contact.wedge import load_factor
 
-_ACROSS = 0.01  # of a motion: a face whose gap changes by less only slides
+_ACROSS = 1e-3, 1e-2  # a face whose gap changes by less of an axial move, or of a turn, only slides
 
 # A ring holds a torque and a side force together up to this norm of their shares, or a little more.
 WITH_SIDEWAYS = 1.5
@@ -52,10 +52,14 @@ class RigidSlide:
         grids[-1] = sideways(self.motions[-1], self.angles)
         return grids
 
+    @property
+    def _across(self) -> Array:
+        return np.array([[_ACROSS[name != "axial"]] for name in self.names])
+
     @cached_property
     def arms(self) -> Array:
         """(modes, rows): how far each row slides. It is 0 on a face that opens or closes."""
-        sliding = self.seated | (np.abs(self.motions[:, 0]) < _ACROSS)
+        sliding = self.seated | (np.abs(self.motions[:, 0]) < self._across)
         return np.linalg.norm(self.grids[:, 0, 1:], axis=1) * sliding
 
     @cached_property
@@ -65,7 +69,7 @@ class RigidSlide:
         A negative axial load only tightens a cone, which so stops it too.
         """
         opening = self.motions[:, 0] * ~self.seated
-        stops = np.column_stack([-opening.min(axis=1), opening.max(axis=1)]) >= _ACROSS
+        stops = np.column_stack([-opening.min(axis=1), opening.max(axis=1)]) >= self._across
         stops &= ~self.gives_way
         stops[0, 0] |= self.slopes.any()
         return stops
