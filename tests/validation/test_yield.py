@@ -232,7 +232,7 @@ def test_the_verdict_judges_a_plastic_part_by_its_share(tmp_path):
     need, fit = result.requirements[0], result.fits["seat"]
     assert (need.mode, need.met, fit.worst_case_holds) == ("overload", False, False)
     assert need.chance == pytest.approx(1 - result.measures["share"].cdf(0.2), rel=0.02)
-    assert need.chance == fit.p_overload
+    assert need.chance == pytest.approx(fit.p_overload, rel=1e-14)  # two sums of one sample
     assert result.strength["hub"].p_yield == pytest.approx(
         elastic.strength["hub"].p_yield, rel=1e-3
     )
