@@ -5,6 +5,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+from contact_assemblies import contact_assembly
 from differential import displacement_error, needs_calculix
 from models import STEEL, grid, meshed, polar, rings
 from random_assemblies import assembly
@@ -184,3 +185,65 @@ def test_a_deck_warns_where_it_is_a_poor_check(caplog, tmp_path):
         fit["joining"] = "shrunk"
     export_case(sf.Case(**two_seats), tmp_path / "job.inp")
     assert "holds the hub at one of its seats" in caplog.text
+
+
+def stack(gap="room - 50", **keys):
+    """Two sleeves between supports, whose preload comes from a tolerance."""
+    meshes = {"lower": grid([20, 24, 28], [0, 10, 20]), "upper": grid([20, 23, 26, 28], [20, 50])}
+    ends = {"end": lambda x: x[1] % 50 == 0}
+    tables = {
+        "dimensions": {"room": {"nominal": 49.98, "plus_minus": 0.01}},
+        "parts": {
+            n: {"material": STEEL, "mesh": m.with_boundaries(ends)} for n, m in meshes.items()
+        },
+        "supports": [{"part": part, "boundary": "end", "axial": 0} for part in meshes],
+        "contacts": {"face": {"between": list(meshes), "gap": gap}},
+    }
+    return sf.Case(model="axisymmetric", **tables | keys)
+
+
+@needs_calculix
+def test_the_worst_parts_gap_is_drawn_into_the_deck(tmp_path):
+    limited = {"clamp": {"kind": "contact_force", "contact": "face", "limits": [0, 100_000]}}
+    deck = tmp_path / "job.inp"
+    summary, _ = export_case(stack(measures=limited), deck, worst=True)
+    force = STEEL["young"] * np.pi * (28**2 - 20**2) * 0.03 / 50
+    assert summary["contact_forces"] == pytest.approx({"face": force}, rel=1e-3)
+    assert displacement_error(deck) < 0.005
+    printed = float(deck.with_suffix(".dat").read_text().split()[-2])
+    assert -180 * printed == pytest.approx(force, rel=0.005)
+
+
+@pytest.mark.slow
+@needs_calculix
+def test_a_curved_contact(tmp_path):
+    """A ring on a shaft, with a negative `gap` in place of a fit."""
+    sizes = {"hub": [50, 90], "shaft": [20, 50]}
+    case = sf.Case(
+        model="plane_stress",
+        parts={n: {"material": STEEL, "diameters": d, "element_size": 8} for n, d in sizes.items()},
+        contacts={"bore": {"between": list(sizes), "gap": -0.02}},
+    )
+    export_case(case, tmp_path / "job.inp")
+    assert displacement_error(tmp_path / "job.inp") < 0.02
+
+
+def test_a_gap_that_would_distort_the_deck_is_warned_of(tmp_path, caplog):
+    tables, _ = contact_assembly(7)  # a hub between two collars
+    tables["contacts"]["collar"]["gap"] = 3
+    export_case(sf.Case(**tables), tmp_path / "job.inp")
+    assert "contacts.collar: drawing its `gap` stretches" in caplog.text
+
+
+def test_a_part_that_slips_on_a_face_is_refused(tmp_path):
+    case = stack(
+        contacts={"face": {"between": ["lower", "upper"], "friction": "mu"}},
+        dimensions={"mu": {"nominal": 0.15, "plus_minus": 0.05}},
+        supports=[{"part": "lower", "boundary": "end", "radial": 0, "axial": 0}],
+        loads=[
+            {"part": "upper", "boundary": "end", **load}
+            for load in ({"force": [0, -10_000]}, {"torque": 30})
+        ],
+    )
+    with pytest.raises(sf.InputError, match=r"contacts.face: this part slips.*--part mean"):
+        export_case(case, tmp_path / "job.inp", worst=True)

@@ -8,6 +8,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import skfem
+from contact_assemblies import CONTACT_EFFECTS, contact_assembly
 from differential import differences, needs_calculix
 from models import grid
 from random_assemblies import EFFECTS, STEEL, assembly, effects_of
@@ -21,6 +22,7 @@ SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 12, 14, 15, 18, 19, 21, 22, 23, 24, 25, 26, 
 SEEDS += [31, 34, 36, 37, 38, 39, 40, 44, 45, 49, 52, 53, 55, 56, 59]
 # These need finer meshes, as docs/validation.md explains.
 REFINEMENTS = {7: 1, 10: 1, 13: 2, 33: 1}
+CONTACT_REFINEMENTS = {1: 1}
 SEEDS = sorted([*SEEDS, *REFINEMENTS])
 
 
@@ -50,6 +52,18 @@ def test_calculix_agrees(seed, tmp_path):
     if "lobes" in effects_of(seed):
         [amplitude] = plan.part.lobes("seat").values()
         assert 2 * abs(amplitude) > 0.8 * tables["fits"]["seat"]["shaft"]["roundness"]
+    assert_agreement(plan, tmp_path)
+
+
+@pytest.mark.slow
+@needs_calculix
+@pytest.mark.parametrize(
+    "seed", CONTACT_EFFECTS, ids=lambda seed: f"{seed}: {', '.join(CONTACT_EFFECTS[seed])}"
+)
+def test_calculix_agrees_on_contacts(seed, tmp_path):
+    tables, state = contact_assembly(seed, CONTACT_REFINEMENTS.get(seed, 0))
+    plan = LoadSteps(Realisation(sf.Case(**tables), state, False))
+    assert min(plan.part.contact_forces.values()) > 5000
     assert_agreement(plan, tmp_path)
 
 

@@ -18,6 +18,7 @@ _NO_FRICTION = 1e-6  # CalculiX tracks the slip only of a contact that has some 
 _EXPANSION, _DENSITY = 1e-5, 7850.0  # 1/K and kg/m³, for a part that states none
 _CLOCK, _TICK = 1e4, 10.0  # a tabulated temperature starts so high that α(T) T is linear in a step
 _LAST_STRAIN = 10.0  # of a hardening line; it is flat beyond
+_FLAT = 0.01  # radians, between the normals of a face
 _ENTRIES = 16  # on one line
 
 
@@ -198,10 +199,15 @@ class _Writer:
         """Of the first copy of each contact, with our own force for the piece that the deck is."""
         plan = self.plan
         for pairs in (pairs for pairs in self.pairs if pairs.table == "contacts"):
-            force = plan.part.contact_forces[pairs.name]
+            force, face = plan.part.contact_forces[pairs.name], plan.model.faces[pairs.name]
+            flat = bool(
+                np.ptp(face.normals[: len(face.copies[0].mortar.nodes)], axis=0).max() < _FLAT
+            )
             yield from _comment(
-                f"contacts.{pairs.name}: we find a normal force of {force:.6g} N. CalculiX prints "
-                f"that on its piece of the model, which should be {force * plan.share:.6g} N."
+                f"contacts.{pairs.name}: we find a normal force of {force:.6g} N, or "
+                f"{force * plan.share:.6g} N on the piece that CalculiX models."
+                + " The face is curved, so the resultant that is printed is less."
+                * (not flat)
             )
             side, mate = pairs.labels[0]
             yield from (f"*CONTACT PRINT, SLAVE={side}, MASTER={mate}, FREQUENCY=1000", "CFN")

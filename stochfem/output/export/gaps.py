@@ -14,6 +14,7 @@ from stochfem.progress import log
 from stochfem.structure.faces import Face, sides_of
 
 _FIRM, _GROUND = 1e7, 1e-7  # beside the springs along the cells' edges
+_HAIR = 1e-8  # of the size: unloaded faces that touch within round-off never settle in CalculiX
 _MISSED = 0.02, 1e-5  # of a face's mean shift, and in mm: a gap that is further off is warned of
 _DISTORTED = 0.05  # the strain of an edge at which the deck is no longer the same shape
 
@@ -24,7 +25,7 @@ def with_gaps(mesh: DeckMesh, shifts: Array, clearance: Array) -> Array:
     One side of each face moves along its normal. The other sides, and the seats, move only along
     themselves. The rest follows as if on springs, so a part that nothing pins moves as a whole.
     """
-    model = mesh.model
+    model, clearance = mesh.model, clearance + _HAIR * np.abs(mesh.section).max()
 
     def lacking(face: Face, shifts: Array) -> Array:
         points = (mesh.section + shifts).reshape(len(shifts), -1).T

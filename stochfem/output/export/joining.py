@@ -45,6 +45,9 @@ def joining_steps(
             f"fits.{fit}: the deck holds the hub at one of its seats while it cools, though it may "
             "rest at each in turn. The displacement along them can be several per cent off."
         )
+    if not pressed:  # a face that ends open could be overlapped by the warm hub, but never loaded
+        loaded = {*rest.faces, *actions.part.preloaded()}
+        joined = replace(joined, faces={name: 0.0 for name in joined.faces if name in loaded})
     clearing = np.concatenate([_clearing_strains(actions, name) for name in group])
     growth = clearing.max()
     start, radius = dict(slides), seat.rings["hole"].seat

@@ -20,6 +20,7 @@ from stochfem.structure.seats import Seat
 
 _FACETED = 0.01  # of the overlap: a larger sag puts the displacement more than 1 to 2 % off
 _ON_OUTLINE = 0.1  # the weight of such a node, when holds are chosen
+_ROUND_A_SEAT = 2  # places that give a plane slide: with 6, CalculiX takes three times as long
 _FREE = 1e-6  # of a rigid motion: round-off and a mesh's digits resist it less
 
 
@@ -102,7 +103,11 @@ def slide_row(mesh: DeckMesh, fits: Sequence[str], direction: int, pressure: Arr
     resting = passed[owner == owner[np.abs(passed - 0.5).argmin()]]
     middle = np.clip(0.5, resting[0], resting[-1])
     reach = min(0.1, middle - resting[0], resting[-1] - middle)
-    fractions = np.linspace(1, 11, 6) / 12 if plane else middle + np.linspace(-reach, reach, 5)
+    fractions = (
+        (np.arange(_ROUND_A_SEAT) + 0.5) / _ROUND_A_SEAT
+        if plane
+        else middle + np.linspace(-reach, reach, 5)
+    )
     weights = np.zeros((len(mesh.section), 3))
     for position in np.interp(fractions, passed, places[order])[:, None]:
         seat = min(seats, key=lambda seat: np.abs(seat.mortar.positions - position).min())

@@ -109,6 +109,10 @@ class Realisation:
         joinings = self._assembling.path.joinings if self.case.contacts else []
         return [name for joining in joinings if fit in joining.fits for name in joining.closed]
 
+    def preloaded(self) -> list[str]:
+        """The contacts that carry a force when the parts are assembled."""
+        return [n for n in self.case.contacts if self.result(self.joined.face(n).signed) > 0]
+
     def clamping(self) -> Array:
         """The displacement (our nodes, 2) that is due to the contacts that close after all fits."""
         return clamping_displacement(self._assembled)
