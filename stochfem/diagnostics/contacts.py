@@ -6,6 +6,7 @@ import numpy as np
 
 from stochfem.diagnostic import Diagnostic, Kind
 from stochfem.errors import InputError
+from stochfem.mesh.mesh import show_point
 from stochfem.quantities.contacts import FaceContact
 from stochfem.stats.variables import Realisations
 
@@ -16,6 +17,9 @@ _SLIGHT = (
     0.05  # of the largest force among the realisations: with less, a narrow contact is harmless
 )
 _SMALL_STRAIN = 0.02  # of the parts' size: a greater preload or travel was meant in µm
+_FEW = 32  # realisations
+_AT_CORNER = 0.05  # of a face's length
+_ON_EDGE = 0.1  # of its force
 _SMALL_SLIP = 0.1  # of a face's length
 
 
@@ -80,3 +84,31 @@ def about_contact(contact: FaceContact) -> Iterator[Diagnostic]:
             "displacements and stresses as if on the point of slipping.",
             Kind.APPROXIMATION,
         )
+    yield from _about_sharp_corner(contact, typical)
+
+
+def _about_sharp_corner(contact: FaceContact, typical: Realisations) -> Iterator[Diagnostic]:
+    """Warn if a seat that sticks shares a load with the very edge of the face, at the
+    seat's end.
+    """
+    response, name = contact.response, contact.name
+    face, surface = response.model.faces[name], response.surface()
+    assert surface is not None
+    forces = surface.pressure(typical.values[:_FEW])[..., face.rows].mean(axis=(0, 1)) * face.areas
+    for fit, seat in response.model.seats.items():
+        friction = response.seat(fit).friction
+        if not (friction and forces.any()) or friction.slip_share.evaluate(typical).min() > 0.98:
+            continue
+        for corner in (corner for ends, _ in seat.stretches() for corner in ends):
+            distances = np.linalg.norm(face.points - corner, axis=1)
+            row, share = distances.argmin(), forces[distances.argmin()] / forces.sum()
+            if distances[row] < _AT_CORNER * distances.max() and share > _ON_EDGE:
+                judged = any(m.contact == name for m in response.inputs.case.measures.values())
+                yield Diagnostic(
+                    f"contacts.{name}: {share:.0%} of its force acts on the sharp edge at "
+                    f"{show_point(corner)}, where seat '{fit}' ends. So its share of the load "
+                    "falls with each finer mesh, and may be several times too high. Draw the "
+                    "chamfer or the undercut that the parts have there.",
+                    Kind.MESH,
+                    min(2 * share, 1.0) * judged,
+                )

@@ -250,6 +250,17 @@ def test_a_hub_is_joined_just_touching_its_shoulder(joining, gap):
     assert shoulder.gap.mean == approx(gap, rel=0.1, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("bore", "warned"), [([25, 0], True), ({"at": [25, 0], "chamfer": 1}, False)]
+)
+def test_a_share_of_thrust_that_rests_on_a_sharp_edge_is_warned_of(bore, warned):
+    hub = {"material": STEEL, "outline": [bore, [45, 0], [45, 30], [25, 30]]}
+    case = SHOULDER.with_values(
+        {"parts.hub": hub, "fits.seat.joining": "hydraulic", **thrust(-15000)}
+    )
+    assert any("sharp edge" in text for text in sf.solve(case).warnings) == warned
+
+
 def test_a_hub_that_slides_up_to_its_shoulder_is_warned_of():
     apart = {"fits.seat.joining": "hydraulic", "contacts.shoulder.gap": 0.5, **thrust(-60000)}
     result = sf.solve(SHOULDER.with_values(apart))
