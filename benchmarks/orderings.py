@@ -1,4 +1,4 @@
-"""What it costs to be without pymetis, as on Windows: minimum degree beside nested dissection.
+"""What it costs to be without pymetis, as on Windows: our nested dissection beside METIS's.
 
 Each job has a process of its own, with one thread: `orderings.py ORDERING CASE REFINE`.
 """
@@ -13,20 +13,23 @@ import time
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import field
 import numpy as np
 import ring
+import skfem
+from scipy import sparse
 
 import stochfem as sf
-from stochfem.fem.solvers import factor
+from stochfem.fem.solvers import factor, fill, ordering
 
 GEAR = Path(__file__).parents[1] / "examples/gear_hub.toml"
 
 
-def job(ordering, path, refine):
+def job(way, path, refine):
     """CPU seconds from the case to the hub's standard deviation, and the entries of the factors."""
-    if ordering != "metis":
+    if way != "metis":
         sys.modules["pymetis"] = None
     for module in ("stochfem.api", "stochfem.case.load", "scipy.stats"):
         import_module(module)
@@ -59,15 +62,39 @@ def measured(solver, repeats, *arguments):
     return min(runs, key=lambda run: run["seconds"])
 
 
+def solids():
+    """The ordering alone, on quadratic tetrahedra with three DOFs a node."""
+    cube = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 16)] * 3)
+    plate = skfem.MeshTet.init_tensor(np.arange(34.0), np.arange(34.0), np.arange(4.0))
+    for name, mesh in (("cube", cube), ("plate", plate), ("ball", skfem.MeshTet.init_ball(3))):
+        cells = skfem.Dofs(mesh, skfem.ElementTetP2()).element_dofs.T
+        rows = np.repeat(np.arange(len(cells)), 10)
+        incidence = sparse.csr_array((np.ones(cells.size), (rows, cells.ravel())))
+        nodes, results = (incidence.T @ incidence).tocsr(), []
+        for metis in (None, ordering._metis()):
+            with mock.patch.object(ordering, "_metis", return_value=metis):
+                start = time.process_time()
+                keys = ordering.node_order([(4, cells)], sparse.csr_array(nodes.shape, dtype=bool))
+                seconds = time.process_time() - start
+            order = np.argsort(keys, kind="stable")
+            matrix = sparse.kron(nodes[order][:, order], np.ones((3, 3)), format="csr")
+            results.append((seconds, fill.factor_entries(matrix.sorted_indices())))
+        (own, more), (metis, fewer) = results
+        yield (
+            f"{name}, {matrix.shape[0]:,} DOFs, ordered without pymetis and with it: "
+            f"{own:.2f} and {metis:.2f} CPU s, {more / fewer:.2f} × the fill"
+        )
+
+
 def orderings(folder):
     if not find_spec("pymetis"):
         yield "pymetis is not installed, so there is nothing to compare."
         return
-    for size in (100_000, 1_000_000):
+    for size in (90_000, 1_000_000):
         ring.write_mesh(folder, size, *ring.divisions(size))
     for name, case, refine, repeats in (
-        ("ring", ring.write_case(folder, 100_000), 0, 2),
-        ("gear", GEAR, 2, 1),
+        ("ring", ring.write_case(folder, 90_000), 0, 2),
+        ("gear", GEAR, 1, 2),
         ("ring", ring.write_case(folder, 1_000_000), 0, 1),
     ):
         for solver in field.SOLVERS:
@@ -79,6 +106,7 @@ def orderings(folder):
                 f"answers within {field.agree(metis['std'], own['std'], 'the ordering'):.0e}"
                 + (f", {own['fill'] / metis['fill']:.2f} × the fill" if own["fill"] else "")
             )
+    yield from solids()  # last, as a job's peak memory starts from that of this process
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from stochfem.arrays import Array, Sparse
 from stochfem.errors import InputError, OutOfMemoryError
 from stochfem.fem.solvers import pardiso
 from stochfem.fem.solvers.fronts import fronts
+from stochfem.fem.solvers.memory import require_room_for_factors
 from stochfem.fem.solvers.multifrontal import Multifrontal
 from stochfem.progress import stage
 from stochfem.threads import in_parallel, is_worker
@@ -75,10 +76,11 @@ def factorise(size: int, rows: Callable[[slice], Sparse], spent: Solve | None = 
     with stage(f"Factorising {size:,} DOFs with {name}"), _needing_memory(size, name):
         if isinstance(spent, pardiso.Cholesky) and spent.renewed(matrix):
             return spent
-        if name == "PARDISO":
-            return pardiso.Cholesky(matrix)
         if name == _MULTIFRONTAL:
             return Multifrontal(matrix, tree)
+        require_room_for_factors(matrix, whole=name == "SuperLU")
+        if name == "PARDISO":
+            return pardiso.Cholesky(matrix)
         return _superlu(
             matrix.T,
             permc_spec="NATURAL",
@@ -116,13 +118,15 @@ def _needing_memory(size: int, solver: str = "") -> Iterator[None]:
     except MemoryError as error:
         text = f"out of memory while factorising {size:,} DOFs. "
         text += "Use a coarser mesh, or a machine with more free memory."
+        if isinstance(error, OutOfMemoryError):  # refused beforehand, with figures
+            text = str(error)
         if solver not in ("", "PARDISO"):
             text += " PARDISO needs less: on x86 Linux or Windows, install stochfem[fast]."
         raise OutOfMemoryError(text) from error
 
 
 @contextmanager
-def superlu_errors() -> Iterator[None]:
+def _superlu_errors() -> Iterator[None]:
     """Tell SuperLU's failures apart, as a `MemoryError` or an `ArithmeticError`."""
     try:
         yield
@@ -137,7 +141,7 @@ def superlu_errors() -> Iterator[None]:
 def _superlu(matrix: Sparse, **options: Any) -> Solve:
     matrix.indices = matrix.indices.astype(np.intc, copy=False)
     matrix.indptr = matrix.indptr.astype(np.intc, copy=False)
-    with superlu_errors():
+    with _superlu_errors():
         factors = splu(matrix, **options)
 
     def solve(rhs: Array) -> Array:
@@ -148,7 +152,7 @@ def _superlu(matrix: Sparse, **options: Any) -> Solve:
         def part(start: int) -> None:
             result[:, start : start + step] = factors.solve(rhs[:, start : start + step])
 
-        with superlu_errors():
+        with _superlu_errors():
             in_parallel(part, range(0, rhs.shape[1], step))
         return result
 

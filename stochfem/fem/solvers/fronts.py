@@ -62,7 +62,7 @@ class Stack:
 def fronts(upper: Sparse) -> Fronts:
     """Find the fronts, from the upper triangle as sorted CSR, with its whole diagonal."""
     group = _groups(upper)
-    parent, size = _tree(upper, group)
+    parent, size = elimination_tree(group_links(upper, group), np.bincount(group))
     level = np.ceil(np.log(np.maximum(size / _LEAF, 1)) / np.log(_GROWTH)).astype(int)
     inner = (parent >= 0) & (level[parent] == level)
     links = np.flatnonzero(inner), parent[inner]
@@ -83,11 +83,8 @@ def _groups(upper: Sparse) -> Array:
     return np.cumsum(within % _GROUP == 0, dtype=np.int32) - 1
 
 
-def _tree(upper: Sparse, group: Array) -> tuple[Array, Array]:
-    """Return each group's parent in the elimination tree, and the size of its subtree.
-
-    A graph has the same tree as its minimum spanning forest, if a link weighs as its later end.
-    """
+def group_links(upper: Sparse, group: Array) -> Sparse:
+    """Return the pattern of the transposed matrix, with each run of unknowns as one."""
     size = np.bincount(group)
     count, starts = len(size), upper.indptr[np.append(0, np.cumsum(size))]
     ends = group[upper.indices]
@@ -98,6 +95,16 @@ def _tree(upper: Sparse, group: Array) -> tuple[Array, Array]:
     graph = sparse.csr_array((np.ones(len(kept), bool), ends[kept], starts), shape)
     lower = graph.T.tocsr()
     lower.sum_duplicates()
+    return lower
+
+
+def elimination_tree(lower: Sparse, size: Array) -> tuple[Array, Array]:
+    """Return each group's parent in the elimination tree, and the size of its subtree.
+
+    A graph has the same tree as its minimum spanning forest, if a link weighs as its later end.
+    `lower` is overwritten.
+    """
+    count, shape = len(size), lower.shape
     weights = np.repeat(np.arange(1.0, count + 1), np.diff(lower.indptr))
     lower = sparse.csr_matrix((weights, lower.indices, lower.indptr), shape)
     forest = minimum_spanning_tree(lower, overwrite=True).tocoo()

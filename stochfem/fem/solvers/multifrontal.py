@@ -17,6 +17,7 @@ import numpy as np
 
 from stochfem.arrays import Array, Sparse
 from stochfem.fem.solvers.fronts import Fronts, Stack, stacks
+from stochfem.fem.solvers.memory import require_room
 from stochfem.threads import in_parallel
 
 _STRIP = 64  # rows of a lower triangle at a time
@@ -37,6 +38,7 @@ class Multifrontal:
         updates: dict[Stack, Array] = {}
         levels = stacks(upper, tree)
         last_use = {h.child: at for at, row in enumerate(levels) for s in row for h in s.handed}
+        require_room(_peak_bytes(levels, last_use), upper)
         self._levels: list[list[_Factor]] = []
         for at, level in enumerate(levels):
             self._levels.append(in_parallel(partial(_eliminate, upper, updates), level))
@@ -57,6 +59,19 @@ class Multifrontal:
         for level in self._levels[::-1]:
             in_parallel(partial(_backward, x), level)
         return x[:-1]
+
+
+def _peak_bytes(levels: list[list[Stack]], last_use: dict[Stack, int]) -> int:
+    """The most that the factors so far, the waiting updates and one stack of fronts take."""
+    held, fronts = np.zeros(len(levels), int), np.zeros(len(levels), int)
+    for at, level in enumerate(levels):
+        for stack in level:
+            (count, pivots), border = stack.pivots.shape, stack.border.shape[1]
+            held[at:] += count * pivots * (pivots + border)
+            # Of updates and fronts, only the lower triangles are sure to take memory.
+            held[at : last_use.get(stack, at) + 1] += count * border**2 // 2
+            fronts[at] = count * (pivots + border) ** 2 // 2
+    return 8 * int((held + fronts).max())
 
 
 def _assembled(upper: Sparse, updates: dict[Stack, Array], stack: Stack) -> Array:

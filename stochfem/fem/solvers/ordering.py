@@ -1,4 +1,4 @@
-"""Fill-reducing orders: METIS's nested dissection, or minimum degree where pymetis is missing.
+"""Fill-reducing orders: METIS's nested dissection, or our own where pymetis is missing.
 
 pymetis has no wheels for Windows, or for Linux on ARM. docs/benchmarks.md compares the two.
 """
@@ -8,14 +8,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
 from stochfem.arrays import Array, Sparse
-from stochfem.fem.solvers.factor import superlu_errors
-
-# A vertex with more links than this times √n is dense, as in AMD. Minimum degree would visit it
-# at every step, so it is left out and comes last.
-_DENSE = 10
+from stochfem.fem.solvers.dissection import dissect
 
 
 @cache
@@ -37,43 +32,18 @@ def positions(graph: Sparse) -> Array:
     half = sparse.csr_array((np.ones(apart.sum(), bool), pairs), shape=graph.shape)
     whole = half + half.T
     if (metis := _metis()) is None:
-        return _minimum_degree(whole)
+        return dissect(whole)
     adjacency = metis.CSRAdjacency(whole.indptr, whole.indices)
     return np.asarray(metis.nested_dissection(adjacency)[1])
-
-
-def _minimum_degree(graph: Sparse) -> Array:
-    """SuperLU's multiple minimum degree order of a symmetric graph without loops.
-
-    SciPy gives it only with a factorisation, so we ask for an incomplete one that drops all it
-    can, of a matrix whose diagonal dominates. Dissection by level sets leaves twice the fill.
-    """
-    size = graph.shape[0]
-    dense = np.diff(graph.indptr) > _DENSE * np.sqrt(size)
-    links = sparse.triu(graph, format="coo")
-    kept = ~(dense[links.row] | dense[links.col])
-    pairs = links.row[kept].astype(np.intc), links.col[kept].astype(np.intc)
-    matrix = sparse.csc_array((np.full(kept.sum(), 1 / size), pairs), shape=graph.shape)
-    with superlu_errors():
-        order = spilu(
-            matrix + sparse.eye_array(size, format="csc"),
-            drop_tol=1,
-            fill_factor=1,
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            relax=1,
-            panel_size=1,
-            options={"SymmetricMode": True},
-        ).perm_c
-    return np.argsort(np.lexsort((order, dense)))
 
 
 def node_order(blocks: list[tuple[int, Array]], ties: Sparse) -> Array:
     """Return a sort key for each node. `blocks` pairs a corner count with quadratic cells.
 
     `ties` (nodes, nodes) links each node to those that its displacement is expressed by. Only
-    corners and tied nodes are ordered, a quarter of all. Every other node goes just before the
-    first corner that it lies between.
+    corners and tied nodes are ordered, a quarter of all or less. Any other goes just before the
+    first corner that it lies between. A plane cell lists its corners, then its edges' middles in
+    turn, then any centre. A solid one lists its corners, then the rest in any order.
     """
     size = ties.shape[0]
     primary = np.zeros(size, bool)
@@ -86,12 +56,33 @@ def node_order(blocks: list[tuple[int, Array]], ties: Sparse) -> Array:
     key[primary] = positions(incidence.T @ incidence)
     derived = np.zeros(size)
     for corners, cells in blocks:
+        if cells.shape[1] > 2 * corners + 1:  # a solid
+            continue
         ends = key[cells[:, :corners]]
         derived[cells[:, corners : 2 * corners]] = (
             np.minimum(ends, np.roll(ends, -1, axis=1)) - 0.25
         )
         derived[cells[:, 2 * corners :]] = ends.min(axis=1, keepdims=True) - 0.5
+    if solids := [block for block in blocks if block[1].shape[1] > 2 * block[0] + 1]:
+        nodes, firsts = _first_corners(solids, key)
+        derived[nodes] = firsts - 0.25
     return np.where(primary, key, derived)
+
+
+def _first_corners(blocks: list[tuple[int, Array]], key: Array) -> tuple[Array, Array]:
+    """Return the cells' nodes, and the least key of the corners that all cells of each one share.
+
+    Those are the corners that it lies between, however a cell numbers its edges and faces.
+    """
+    every = np.ones(len(key), bool)
+    nodes = sparse.vstack([_incidence(cells, every) for _, cells in blocks], format="csr")
+    corners = sparse.vstack([_incidence(cells[:, :count], every) for count, cells in blocks])
+    shared = (nodes.T.astype(np.int32) @ corners).tocoo()
+    by_all = shared.data == nodes.sum(axis=0)[shared.row]
+    firsts = np.full(len(key), np.inf)
+    np.minimum.at(firsts, shared.row[by_all], key[shared.col[by_all]])
+    found = np.flatnonzero(np.isfinite(firsts))
+    return found, firsts[found]
 
 
 def _incidence(cells: Array, wanted: Array) -> Sparse:
