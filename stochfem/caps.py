@@ -18,6 +18,7 @@ COPIES = 1_000  # of a part or a hole, by `repeat`
 CORNERS = 10_000  # of a typed outline
 OUTLINE_EDGES = 400_000  # the segments into which an outline is divided to size its cells
 MADE_CELLS = 2_000_000  # of a mesh that is generated from an outline
+SOLID_CELLS = 1_000_000  # tetrahedra that are generated for one STEP file
 LOBE_ORDER = 256
 MODE_VALUES = 1_000_000_000  # DOFs × modes held at once
 GAPS = 1_500  # seat nodes that can open one by one

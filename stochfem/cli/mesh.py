@@ -27,7 +27,10 @@ def mesh(
         Path | None, typer.Option(metavar="PICTURE", help="Draw it, as .png, .svg or .pdf.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Read a drawing as plane or axisymmetric.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Read a drawing as plane or axisymmetric, or STEP as solid."
+        ),
     ] = None,
     layer: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Read only this layer of a DXF file.")
@@ -36,10 +39,15 @@ def mesh(
         str | None,
         typer.Option(metavar="x|y", help="Read a DXF file as a section about this axis."),
     ] = None,
+    element_size: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="The size of the largest cells, with --model solid."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """What a mesh, a drawing or a case holds: cells, bodies, named groups and circles."""
     from stochfem.cli.display import show, watching
+    from stochfem.cli.mesh_solid import show_solid
     from stochfem.mesh.cylinders import circles, cylinders
     from stochfem.mesh.mesh import show_point
     from stochfem.output.summary import plain
@@ -48,6 +56,10 @@ def mesh(
 
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot: '{plot.name}' is no picture. End it in {', '.join(_PICTURES)}.")
+    if model == "solid" and not (layer or axis):
+        return show_solid(file, element_size, plot, as_json)
+    if element_size is not None and model != "solid":
+        raise InputError("--element-size is for --model solid. Add that, or leave it out.")
     with watching():
         content = _surveyed(file, model, layer or [], axis)
         grid, circular_arcs = content.mesh, circles(content.mesh)
@@ -110,8 +122,12 @@ def _surveyed(file: Path, model: str | None, layers: list[str], axis: str | None
         raise InputError(
             "--layer and --axis are for DXF, and --model for STEP too. Leave them out."
         )
+    if model == "solid":
+        raise InputError("--model solid is for STEP files. Use plane or axisymmetric for DXF.")
     if axis not in (None, "x", "y") or model not in (None, *_MODELS):
-        raise InputError("--axis is x or y, and --model is plane or axisymmetric. Correct them.")
+        raise InputError(
+            "--axis is x or y, and --model is plane, axisymmetric or solid. Correct them."
+        )
     if suffix in SUFFIXES:
         kind = _MODELS[model] if model else "axisymmetric" if axis else None
         return survey.of_drawing(file, kind, layers, axis or "y")

@@ -1,18 +1,16 @@
 """STEP files. OpenCASCADE reads them in a child process, where it may crash or hang."""
 
 import hashlib
-import os
-import pickle
 import re
-import subprocess
-import sys
 import tempfile
 from copy import deepcopy
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from stochfem import caps
 from stochfem.drawing.region import Drawing
+from stochfem.drawing.step_process import AGAIN, run
 from stochfem.errors import InputError
 
 STEP_BYTES = 50_000_000
@@ -20,7 +18,6 @@ SOLIDS = 500  # each placed instance counts
 FACES = 10_000  # a gear of 200 teeth has about 2,000
 SECONDS = 120
 LESS = "Export only the parts of the joint, without threads and lettering."
-AGAIN = "Export it again, as solids."
 _WORKER = "stochfem.drawing.step_child"
 _CACHE_SIZE = 32  # drawings: more than the parts of a case
 
@@ -36,17 +33,16 @@ def read(path: Path, model: str | None, scale: float = 1.0) -> Drawing:
     content = caps.read_bytes(path, STEP_BYTES)
     key = hashlib.sha256(content).digest(), model, scale
     if (drawing := _cache.get(key)) is None:
-        _require_step(content)
+        require_step(content)
         drawing = _from_child(content, model, scale)
-        if b"LENGTH_UNIT" not in content.upper():
-            drawing.warnings.append("the file states no unit, and mm is assumed. Check its size.")
+        drawing.warnings.extend(unit_warnings(content))
         if len(_cache) >= _CACHE_SIZE:
             _cache.clear()
         _cache[key] = drawing
     return deepcopy(drawing)
 
 
-def _require_step(content: bytes) -> None:
+def require_step(content: bytes) -> None:
     """Refuse the files that can be rejected without starting OpenCASCADE."""
     if b"ISO-10303-21" not in content:
         raise InputError(f"is no STEP file, or is damaged: it lacks 'ISO-10303-21;'. {AGAIN}")
@@ -63,27 +59,23 @@ def _require_step(content: bytes) -> None:
         )
 
 
+def unit_warnings(content: bytes) -> list[str]:
+    stated = b"LENGTH_UNIT" in content.upper()
+    return [] if stated else ["the file states no unit, and mm is assumed. Check its size."]
+
+
+def run_reader(worker: str, content: bytes, folder: Path, *arguments: str) -> Any:
+    """Return the result of a worker that reads the file's content with OpenCASCADE."""
+    # A copy, so that what is read is what was hashed, under a name that any system opens.
+    (source := folder / "part.step").write_bytes(content)
+    try:
+        return run(worker, source, arguments, SECONDS)
+    except TimeoutError:
+        raise InputError(f"OpenCASCADE did not finish in {SECONDS} s. {LESS}") from None
+    except ChildProcessError:
+        raise InputError(f"OpenCASCADE crashed on it, so it may be damaged. {AGAIN}") from None
+
+
 def _from_child(content: bytes, model: str | None, scale: float) -> Drawing:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        # A copy, so that what is read is what was hashed, under a name that any system opens.
-        source, answer = Path(folder, "part.step"), Path(folder, "answer")
-        source.write_bytes(content)
-        python = [sys.executable, "-P", "-m"]
-        worker = [*python, _WORKER, str(source), str(answer), model or "", repr(float(scale))]
-        with subprocess.Popen(
-            [*python, "stochfem.drawing.step_watch", *worker],
-            stdin=subprocess.PIPE,  # the worker ends when this closes, even if we are killed
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        ) as child:
-            try:
-                child.wait(SECONDS)
-            except subprocess.TimeoutExpired:
-                raise InputError(f"OpenCASCADE did not finish in {SECONDS} s. {LESS}") from None
-        if child.returncode or not answer.exists():
-            raise InputError(f"OpenCASCADE crashed on it, so it may be damaged. {AGAIN}")
-        result = pickle.loads(answer.read_bytes())
-    if isinstance(result, str):
-        raise InputError(result)
-    return result
+        return run_reader(_WORKER, content, Path(folder), model or "", repr(float(scale)))

@@ -1,14 +1,13 @@
 """The child process: `python -m stochfem.drawing.step_child FILE ANSWER MODEL SCALE`."""
 
-import faulthandler
-import pickle
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from stochfem.drawing.region import Drawing
-from stochfem.drawing.step import AGAIN, SECONDS
-from stochfem.errors import InputError
+from stochfem.drawing.step import SECONDS
+from stochfem.drawing.step_process import reply
 
 
 def drawing_of(path: Path, model: str | None, scale: float = 1.0) -> Drawing:
@@ -33,17 +32,8 @@ def drawing_of(path: Path, model: str | None, scale: float = 1.0) -> Drawing:
 
 def main(source: str, answer: str, model: str, scale: str) -> None:
     """Write a pickle of the drawing, or of the message that refuses the file."""
-    faulthandler.dump_traceback_later(2 * SECONDS, exit=True)  # in case the watcher is killed
-    result: Drawing | str
-    try:
-        result = drawing_of(Path(source), model or None, float(scale))
-    except InputError as error:
-        result = str(error)
-    except ImportError as error:
-        result = f"OpenCASCADE does not load ({error}). Install the extra stochfem[cad] again."
-    except Exception as error:  # OpenCASCADE's exceptions have no common base class
-        result = f"cannot be read, and may be damaged ({type(error).__name__}: {error}). {AGAIN}"
-    Path(answer).write_bytes(pickle.dumps(result))
+    job = partial(drawing_of, Path(source), model or None, float(scale))
+    reply(answer, job, "OpenCASCADE", SECONDS)
 
 
 if __name__ == "__main__":

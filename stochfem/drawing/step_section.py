@@ -33,11 +33,11 @@ from stochfem.drawing.step_solids import (
     listed,
     positive_unit,
     show_direction,
-    show_vector,
 )
 from stochfem.errors import InputError
 from stochfem.mesh.mesh import show
 from stochfem.mesh.outline import as_points
+from stochfem.mesh.solid.mesh import show_vector
 
 # Bolt holes take about 5 % of the volume. From 10 % on, the section's mass, and its stiffness under
 # any load, are too high. What matters at a seat is judged there, however little volume it takes.

@@ -43,6 +43,7 @@ from stochfem import caps
 from stochfem.arrays import Array
 from stochfem.drawing.step import AGAIN, FACES, LESS, SOLIDS
 from stochfem.errors import InputError
+from stochfem.mesh.solid.mesh import show_vector
 
 Shape = Any  # OpenCASCADE has no type stubs
 ALIGNED = 1e-5  # radians: directions that differ by less were meant to be the same
@@ -317,10 +318,6 @@ def positive_unit(direction: Array) -> Array:
     direction = np.where(np.abs(direction) < 1e-12, 0, direction)
     sign = np.sign(direction[np.abs(direction).round(9).argmax()])
     return sign * direction / np.linalg.norm(direction)
-
-
-def show_vector(vector: Array) -> str:
-    return f"[{', '.join(f'{round(value, 6) + 0:.6g}' for value in vector)}]"
 
 
 def show_direction(direction: Array) -> str:

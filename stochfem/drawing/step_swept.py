@@ -12,8 +12,9 @@ from OCP.TopoDS import TopoDS
 
 from stochfem.arrays import Array
 from stochfem.drawing.step import AGAIN
-from stochfem.drawing.step_solids import Face, Shape, show_vector, sub_shapes
+from stochfem.drawing.step_solids import Face, Shape, sub_shapes
 from stochfem.errors import InputError
+from stochfem.mesh.solid.mesh import show_vector
 
 _BATCH = 500  # polygons united at once; most of the later ones are then already covered
 

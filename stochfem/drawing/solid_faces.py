@@ -1,0 +1,67 @@
+"""The exact faces of a body, for its solid mesh. Only the reader's process imports this."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from OCP.Bnd import Bnd_Box
+from OCP.BRepBndLib import BRepBndLib
+from OCP.BRepGProp import BRepGProp_Face
+from OCP.BRepTools import BRepTools
+from OCP.gp import gp_Cylinder, gp_Pnt, gp_Vec
+from OCP.ShapeAnalysis import ShapeAnalysis_CanonicalRecognition
+
+from stochfem.arrays import Array
+from stochfem.drawing.solid import CadBody
+from stochfem.drawing.step_solids import Body, Face, positive_unit
+from stochfem.errors import InputError
+from stochfem.mesh.solid.mesh import CadFace, Cylinder
+
+_ANALYTIC = "Plane", "Cylinder", "Cone", "Sphere", "Torus"
+_ROUND = 1e-4  # mm: a spline so close to a cylinder is one, for the purposes of any fit
+_FLAT = 1e-3  # radians: a spline whose normal turns by less fits any large cylinder
+
+
+def exported(body: Body, file: Path) -> CadBody:
+    """Write a body in its assembled place, and describe it."""
+    if not BRepTools.Write_s(body.shape, str(file)):
+        raise InputError(f"cannot write to the temporary folder '{file.parent}'. Free some space.")
+    areas = np.array([face.area for face in body.faces])
+    bounds = np.array([_bounds(face) for face in body.faces])
+    size = float(np.linalg.norm(np.ptp(bounds, axis=(0, 1))))
+    faces = tuple(map(_described, body.faces))
+    return CadBody(file, body.name, body.label, body.volume, size, faces, areas, bounds)
+
+
+def _bounds(face: Face) -> Array:
+    box = Bnd_Box()
+    BRepBndLib.AddOptimal_s(face.shape, box, False, False)
+    return np.array([box.CornerMin().Coord(), box.CornerMax().Coord()])
+
+
+def _described(face: Face) -> CadFace:
+    exact = _exact_cylinder(face)
+    if exact is None:
+        return CadFace(0, face.kind.lower() if face.kind in _ANALYTIC else "freeform", None)
+    axis = positive_unit(np.array(exact.Axis().Direction().Coord()))
+    origin = np.array(exact.Location().Coord())
+    middle, outward = gp_Pnt(), gp_Vec()
+    BRepGProp_Face(face.shape).Normal(*face.parameters(0.5, 0.5), middle, outward)
+    point = origin + axis * ((middle.Coord() - origin) @ axis)
+    bore = bool((middle.Coord() - point) @ outward.Coord() < 0)
+    return CadFace(0, "cylinder", Cylinder(axis, point, 2 * exact.Radius(), bore))
+
+
+def _exact_cylinder(face: Face) -> Any:
+    """Return the face's cylinder or None. Some exporters write one as a spline or a sweep."""
+    if face.kind in _ANALYTIC:
+        return face.surface.Cylinder() if face.kind == "Cylinder" else None
+    points, normals = face.samples
+    if np.abs(np.cross(normals, normals[0])).max() < _FLAT:
+        return None
+    found = gp_Cylinder()
+    if not ShapeAnalysis_CanonicalRecognition(face.shape).IsCylinder(_ROUND, found):
+        return None
+    offsets = np.cross(points - found.Location().Coord(), found.Axis().Direction().Coord())
+    misses = np.abs(np.linalg.norm(offsets, axis=1) - found.Radius())
+    return found if misses.max() <= _ROUND else None

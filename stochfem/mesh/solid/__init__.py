@@ -1,0 +1,1 @@
+"""Meshes in three dimensions: curved quadratic cells, their bodies and their CAD faces."""
