@@ -36,9 +36,10 @@ class CadBody:
     label: str  # in messages
     volume: float
     size: float  # the diagonal of its bounding box
-    faces: tuple[CadFace, ...]  # in the order of the BREP file
-    areas: Array  # (faces,)
+    faces: tuple[CadFace, ...]
     bounds: Array  # (faces, 2, 3)
+    owners: Array  # (pieces,) the face of each face of the BREP file, where some are halved
+    areas: Array  # (pieces,)
 
 
 @dataclass(frozen=True, eq=False)

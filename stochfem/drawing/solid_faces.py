@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 from OCP.Bnd import Bnd_Box
+from OCP.BRep import BRep_Tool
 from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepGProp import BRepGProp_Face
 from OCP.BRepTools import BRepTools
 from OCP.gp import gp_Cylinder, gp_Pnt, gp_Vec
 from OCP.ShapeAnalysis import ShapeAnalysis_CanonicalRecognition
+from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideClosed
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_FACE
+from OCP.TopoDS import TopoDS
 
 from stochfem.arrays import Array
 from stochfem.drawing.solid import CadBody
-from stochfem.drawing.step_solids import Body, Face, positive_unit
+from stochfem.drawing.step_solids import Body, Face, Shape, positive_unit, sub_shapes
 from stochfem.errors import InputError
 from stochfem.mesh.solid.mesh import CadFace, Cylinder
 
@@ -24,13 +28,34 @@ _FLAT = 1e-3  # radians: a spline whose normal turns by less fits any large cyli
 
 def exported(body: Body, file: Path) -> CadBody:
     """Write a body in its assembled place, and describe it."""
-    if not BRepTools.Write_s(body.shape, str(file)):
+    shape, pieces, owners = _without_closed_tips(body)
+    if not BRepTools.Write_s(shape, str(file)):
         raise InputError(f"cannot write to the temporary folder '{file.parent}'. Free some space.")
-    areas = np.array([face.area for face in body.faces])
+    areas = np.array([piece.area for piece in pieces])
     bounds = np.array([_bounds(face) for face in body.faces])
     size = float(np.linalg.norm(np.ptp(bounds, axis=(0, 1))))
     faces = tuple(map(_described, body.faces))
-    return CadBody(file, body.name, body.label, body.volume, size, faces, areas, bounds)
+    return CadBody(file, body.name, body.label, body.volume, size, faces, bounds, owners, areas)
+
+
+def _without_closed_tips(body: Body) -> tuple[Shape, list[Face], Array]:
+    """Halve the closed faces of a body that has a tip or a pole, such as a drill point.
+
+    Netgen often fails on a face that closes round one. Return the shape, its faces, and the
+    index of the body's face that each is a piece of.
+    """
+    edges = map(TopoDS.Edge, sub_shapes(body.shape, TopAbs_EDGE))
+    if not any(map(BRep_Tool.Degenerated_s, edges)):
+        return body.shape, body.faces, np.arange(len(body.faces))
+    divider = ShapeUpgrade_ShapeDivideClosed(body.shape)
+    divider.Perform()
+    owners = {
+        piece.TShape(): index
+        for index, face in enumerate(body.faces)
+        for piece in sub_shapes(divider.GetContext().Apply(face.shape), TopAbs_FACE)
+    }
+    pieces = Body(divider.Result(), body.name, body.label).faces
+    return divider.Result(), pieces, np.array([owners[piece.shape.TShape()] for piece in pieces])
 
 
 def _bounds(face: Face) -> Array:

@@ -29,7 +29,10 @@ _DISTORTED = 0.05  # a cell of lower quality is worth another attempt
 _VOLUME_ERROR = 0.005  # sound meshes miss the exact volume by a tenth of this, or less
 _AREA_ERROR = 0.2  # flat facets of a sound mesh miss a face's area by far less
 _FROM_NETGEN = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed
-_REPAIR = "Try a smaller element size, or simplify or repair the body there in CAD."
+_REPAIR = (
+    "Try a smaller element size, or repair the body in CAD: blunt any knife edge, and remove "
+    "slivers and walls of no thickness."
+)
 
 
 @dataclass
@@ -65,9 +68,10 @@ def _mesh_body(body: CadBody, sizes: _Sizes, made: int) -> SolidMesh:
         raw = _generate(body, sizes, made)
         caps.require("cells of the solid mesh", made + raw.ne, caps.SOLID_CELLS, FEWER)
         if len(faulty := _faulty_faces(body, raw)):
-            problem = f"{_show_face(body, faulty[0])} cannot be meshed"
+            problem = f"{_show_face(body, body.owners[faulty[0]])} cannot be meshed"
             for face in faulty.tolist():
-                width = body.areas[face] / np.linalg.norm(np.ptp(body.bounds[face], axis=0))
+                extent = np.ptp(body.bounds[body.owners[face]], axis=0)
+                width = body.areas[face] / np.linalg.norm(extent)
                 sizes.faces[face] = min(sizes.faces.get(face, sizes.largest), 4 * width) / 2
             continue
         if (mesh := _converted(body, raw)) is None:
@@ -118,7 +122,7 @@ def _generate(body: CadBody, sizes: _Sizes, made: int) -> Any:
         # A body has about as many cells as facets, or more. This spares the longest step.
         count = made + len(raw.Elements2D())
         caps.require("cells of the solid mesh, at least", count, caps.SOLID_CELLS, FEWER)
-        if not len(_faulty_faces(body, raw)):
+        if len(raw.Elements2D()) and not len(_faulty_faces(body, raw)):
             raw.GenerateVolumeMesh(**options)
     return raw
 
@@ -135,9 +139,9 @@ def _faulty_faces(body: CadBody, raw: Any) -> Array:
     """Return the faces that their triangles do not cover, or cover twice, the worst first."""
     nodes, faces = _triangles(raw)
     if not len(nodes):
-        return np.arange(len(body.faces))
+        return _faces_that_fail_alone(body)
     a, b, c = raw.Coordinates()[nodes.T]
-    flat = np.bincount(faces, np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2, len(body.faces))
+    flat = np.bincount(faces, np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2, len(body.areas))
     errors = np.abs(flat - body.areas) / body.areas.clip(1e-300)
     # A narrow face between curved edges may differ much from its flat triangles, and be sound.
     edges = np.sort(np.stack([nodes, np.roll(nodes, 1, axis=1)], axis=2), axis=2)
@@ -147,6 +151,19 @@ def _faulty_faces(body: CadBody, raw: Any) -> Array:
     faulty = np.union1d(np.flatnonzero(flat == 0), bordering[errors[bordering] > _AREA_ERROR])
     faulty = faulty if len(faulty) else bordering
     return faulty[np.argsort(-errors[faulty], kind="stable")]
+
+
+def _faces_that_fail_alone(body: CadBody) -> Array:
+    """Return the faces that stop Netgen before it has made a triangle on any face."""
+    from netgen import meshing, occ
+
+    failed = []
+    for index, face in enumerate(occ.OCCGeometry(str(body.file)).shape.faces):
+        try:
+            occ.OCCGeometry(face).GenerateMesh(perfstepsend=meshing.MeshingStep.ANALYSE)
+        except meshing.NgException:
+            failed.append(index)
+    return np.array(failed, int)
 
 
 def _converted(body: CadBody, raw: Any) -> SolidMesh | None:
@@ -171,7 +188,7 @@ def _converted(body: CadBody, raw: Any) -> SolidMesh | None:
     return SolidMesh(
         np.array(raw.Coordinates())[used],
         (CellBlock(TETRAHEDRON, cells, np.zeros(len(cells), int)),),
-        (FacetBlock(shape, facets, faces[second[outer] - len(sides)]),),
+        (FacetBlock(shape, facets, body.owners[faces[second[outer] - len(sides)]]),),
         (body.name,),
         body.faces,
     )

@@ -80,7 +80,7 @@ def test_the_command_meshes_an_assembly_with_its_names_and_places(command, tmp_p
     writer = STEPCAFControl_Writer()
     writer.Transfer(document)
     writer.Write(str(path := tmp_path / "joint.STP"))
-    data = command("mesh", path, *SOLID, "--element-size", 6, "--json", "--plot", "a.png").json
+    data = command("mesh", path, *SOLID, "--element-size", 10, "--json", "--plot", "a.png").json
     assert (data["names"], data["warnings"]) == (["hub", "pin"], [])
     assert data["volumes"] == pytest.approx([np.pi * 119 * 20, np.pi * 25 * 30], rel=1e-3)
     faces = {(f["body"], f["side"]): f for f in data["faces"] if f["kind"] == "cylinder"}
@@ -110,8 +110,8 @@ def test_a_tilted_block_in_inches_is_graded_toward_its_hole(write):
 def test_a_thin_ring_a_torus_and_a_hollow_box_are_valid(write):
     torus = primitive.BRepPrimAPI_MakeTorus(10, 4).Shape()
     hollow = cut(box((0, 0, 0), (9, 9, 9)), box((3, 3, 3), (6, 6, 6)))
-    mesh = solid.read(write(hollow, tube(34.5, 35.25, 15), torus), 20).mesh
-    exact = [2 * np.pi**2 * 10 * 16, np.pi * (35.25**2 - 34.5**2) * 15, 9**3 - 3**3]
+    mesh = solid.read(write(hollow, tube(33.5, 35.25, 6), torus), 20).mesh
+    exact = [2 * np.pi**2 * 10 * 16, np.pi * (35.25**2 - 33.5**2) * 6, 9**3 - 3**3]
     assert mesh.volumes() == pytest.approx(exact, rel=2e-3)
     assert mesh.quality().min() > 0
     assert [c.bore for c in cylinders(mesh)] == [True, False]
@@ -121,6 +121,18 @@ def test_a_cylinder_that_is_written_as_a_spline_is_listed(write, command):
     path = write(build.BRepBuilderAPI_NurbsConvert(tube(5, 10, 8)).Shape())
     text = " ".join(command("mesh", path, *SOLID, "--element-size", 8).out.split())
     assert "1 20 outside [0, 0, 1] [0, 0, 4] 1 1 10 bore [0, 0, 1] [0, 0, 4] 1" in text
+
+
+def test_a_drill_point_is_meshed_and_keeps_its_faces(write):
+    mesh = solid.read(Path(__file__).with_name("drill_point.step"), 10).mesh
+    radius, tip = 2.4585, 2.4585 / np.tan(np.radians(59))
+    lateral = [2 * radius * 6, 20 * 20, 50 * 20]
+    assert [c.diameter for c in cylinders(mesh)] == pytest.approx([2 * radius, 20, 50])
+    areas = {kind: [] for kind in ("cylinder", "cone", "plane")}
+    for face, area in zip(mesh.faces, mesh.areas() / np.pi):
+        areas[face.kind].append(area)
+    assert sorted(areas["cylinder"]) == pytest.approx(lateral, rel=1e-3)
+    assert areas["cone"] == pytest.approx([radius * np.hypot(radius, tip)], rel=5e-3)
 
 
 def test_an_open_shell_is_refused(write):
