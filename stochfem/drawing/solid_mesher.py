@@ -30,8 +30,8 @@ _VOLUME_ERROR = 0.005  # sound meshes miss the exact volume by a tenth of this, 
 _AREA_ERROR = 0.2  # flat facets of a sound mesh miss a face's area by far less
 _FROM_NETGEN = [0, 2, 1, 3, 5, 7, 4, 6, 9, 8]  # its tetrahedra are left-handed
 _REPAIR = (
-    "Try a smaller element size, or repair the body in CAD: blunt any knife edge, and remove "
-    "slivers and walls of no thickness."
+    "Try a smaller element size, or repair the body in CAD: blunt any knife edge or sharp "
+    "point, and remove slivers and walls of no thickness."
 )
 
 
@@ -63,7 +63,7 @@ def mesh_bodies(bodies: list[CadBody], element_size: float | None) -> SolidMesh:
 
 def _mesh_body(body: CadBody, sizes: _Sizes, made: int) -> SolidMesh:
     """Mesh one body. `made` is the number of cells that the file's other bodies have so far."""
-    valid = None
+    valid, inverted = None, ""
     for _ in range(ATTEMPTS):
         raw = _generate(body, sizes, made)
         caps.require("cells of the solid mesh", made + raw.ne, caps.SOLID_CELLS, FEWER)
@@ -82,7 +82,9 @@ def _mesh_body(body: CadBody, sizes: _Sizes, made: int) -> SolidMesh:
         corners = mesh.points[mesh.cells[0].nodes[:, :4]]
         if quality.min() <= 0:
             worst = show_vector(corners[quality.argmin()].mean(axis=0))
-            problem = f"it has inverted cells: {(quality <= 0).sum():,}, the worst at {worst}"
+            problem = inverted = (
+                f"it has inverted cells: {(quality <= 0).sum():,}, the worst at {worst}"
+            )
         elif error > _VOLUME_ERROR:
             problem = f"the volume of its mesh is off by {error:.1%}"
             sizes.refine_all()
@@ -94,7 +96,8 @@ def _mesh_body(body: CadBody, sizes: _Sizes, made: int) -> SolidMesh:
             longest = np.linalg.norm(cell[:, None] - cell, axis=2).max()
             sizes.spots += [(point, longest / 3) for point in (cell.mean(axis=0), *cell)]
     if valid is None:
-        raise InputError(f"{body.label}: {problem}. {_REPAIR}")
+        # Inverted cells come first, since refining round them may be what made a face fail.
+        raise InputError(f"{body.label}: {inverted or problem}. {_REPAIR}")
     return valid
 
 

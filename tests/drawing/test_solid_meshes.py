@@ -110,8 +110,8 @@ def test_a_tilted_block_in_inches_is_graded_toward_its_hole(write):
 def test_a_thin_ring_a_torus_and_a_hollow_box_are_valid(write):
     torus = primitive.BRepPrimAPI_MakeTorus(10, 4).Shape()
     hollow = cut(box((0, 0, 0), (9, 9, 9)), box((3, 3, 3), (6, 6, 6)))
-    mesh = solid.read(write(hollow, tube(33.5, 35.25, 6), torus), 20).mesh
-    exact = [2 * np.pi**2 * 10 * 16, np.pi * (35.25**2 - 33.5**2) * 6, 9**3 - 3**3]
+    mesh = solid.read(write(hollow, tube(27, 31, 16), torus), 20).mesh
+    exact = [np.pi * (31**2 - 27**2) * 16, 2 * np.pi**2 * 10 * 16, 9**3 - 3**3]
     assert mesh.volumes() == pytest.approx(exact, rel=2e-3)
     assert mesh.quality().min() > 0
     assert [c.bore for c in cylinders(mesh)] == [True, False]
