@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from stochfem.arrays import Array
-from stochfem.propagation.joining import DrivingUp
 from stochfem.propagation.load_path import LoadPath
+from stochfem.propagation.pressing import DrivingUp
 from stochfem.propagation.response import Cone
 from stochfem.propagation.stages import LOCKED
 from stochfem.stats.quantity import Quantity, function_of, weighted_sum

@@ -15,9 +15,9 @@ from stochfem.inputs.inputs import Inputs
 from stochfem.propagation.closed import ClosedResponse
 from stochfem.propagation.cones import cone_of, unless_sprung
 from stochfem.propagation.gaps import pressure_at_rest
-from stochfem.propagation.joining import DrivingUp
 from stochfem.propagation.linear import LinearModes
 from stochfem.propagation.load_path import joined_displacement
+from stochfem.propagation.pressing import DrivingUp
 from stochfem.propagation.response import FacePressure, Friction, SeatPressure, SeatSurface
 from stochfem.propagation.seat_loads import face_reserve, seat_loads
 from stochfem.propagation.superposition import period_angles, turned

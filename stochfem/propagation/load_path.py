@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from stochfem.arrays import Array
-from stochfem.case.case import friction_fits
-from stochfem.errors import InputError
+from stochfem.case.case import friction_fits, joining_order
+from stochfem.errors import InputError, located
 from stochfem.fem.constraints import constraints
 from stochfem.fem.contact.grid import NotConverged
 from stochfem.fem.contact.interface import NORMAL
@@ -21,8 +21,9 @@ from stochfem.fem.floating import Floating
 from stochfem.fem.materials.plasticity import Flow
 from stochfem.fem.solver import LoadStep, NoEquilibrium, State, advance
 from stochfem.propagation.at_faces import require_held, settled
-from stochfem.propagation.joining import DrivingUp, Pressed, Run, joinings
+from stochfem.propagation.joining import Clamping, Joining, Pressed, Run, Shrinking
 from stochfem.propagation.lobe_pattern import LobePattern
+from stochfem.propagation.pressing import DrivingUp, Pressing
 from stochfem.propagation.stages import LoadedAssembly, Stage
 from stochfem.stats.interpolation import Axis
 from stochfem.structure.assembly import Freedoms, assembly
@@ -110,7 +111,7 @@ class LoadPath:
 
     @cached_property
     def joinings(self) -> list:
-        found = list(joinings(self.stages[0]))
+        found = list(_joinings(self.stages[0]))
         last = next((joining for joining in reversed(found) if joining.fits), None)
         if isinstance(last, DrivingUp) and (len(self.stages) > 1 or last is not found[-1]):
             later = self.nominal[1:] or self.nominal
@@ -185,6 +186,24 @@ class LoadPath:
             sliding=still - np.abs(run.state.closed).sum() / max(still.size, 1),
         )
         return Solution(values, [loaded], [end], run.presses, _shift(loaded, values, end), fitted)
+
+
+def _joinings(assembled: Stage) -> Iterator[Joining]:
+    """In their order. A case with no fits has one, which only applies the loads."""
+    case, earlier, joining = assembled.inputs.case, list[str](), None
+    for fits in filter(None, joining_order(case)):
+        kind: type[Joining] = Joining
+        if case.fits[fits[0]].cone:
+            kind = DrivingUp
+        else:
+            kind = {"shrunk": Shrinking, "pressed": Pressing}.get(
+                str(case.fits[fits[0]].joining), kind
+            )
+        with located(f"fits.{fits[0]}"):
+            yield (joining := kind(assembled, fits, earlier))
+        earlier = [*earlier, *fits]
+    if joining is None or len(joining.closed) < len(case.contacts):
+        yield Clamping(assembled, earlier)
 
 
 def _continued(

@@ -17,9 +17,9 @@ from stochfem.fem.contact.mortar import Side, common
 from stochfem.mesh.circles import CYLINDER, Arc, find_arcs, is_straight, round_to
 from stochfem.mesh.cones import find_cone
 from stochfem.mesh.copies import side_by_side
-from stochfem.mesh.cylinders import PARALLEL, SAME, find_seat, missed_edges, radii
+from stochfem.mesh.cylinders import PARALLEL, find_seat, missed_edges
 from stochfem.mesh.grading import Grading
-from stochfem.mesh.mesh import Mesh, show_point
+from stochfem.mesh.mesh import Mesh
 from stochfem.mesh.pattern import Pattern
 from stochfem.mesh.refine import refine
 from stochfem.mesh.shapes import Interval, lobe_size, ring, stepped
@@ -27,6 +27,7 @@ from stochfem.progress import stage
 from stochfem.structure import departure
 from stochfem.structure.clashes import clashes
 from stochfem.structure.face_search import contact_gradings
+from stochfem.structure.mesh_checks import about_drawn_seat, refuse_hinges
 from stochfem.structure.mesh_files import file_meshes, file_regions, half_section
 from stochfem.structure.places import ORIGIN, Shape
 from stochfem.structure.repeats import (
@@ -43,7 +44,6 @@ from stochfem.structure.supports import Hold, mirror_holds, mirrors, sector, sta
 Spectra = Mapping[str, Mapping[int, float]]  # by fit: the lobes that built-in meshes must resolve
 FACING = {"hole": -1, "shaft": 1}
 _MEETING = 1e-3  # sides that share less of the shortest edge only touch in a point
-_AS_DRAWN = 1e-5  # of a radius: the digits that mesh files keep
 _FRICTION_CELLS = 16  # along a seat with friction, whose sticking point jumps from node to node
 
 
@@ -316,38 +316,6 @@ class _Builder:
     def wrong_model(self, fit: str, text: str) -> None:
         self.warnings.append(Diagnostic(f"fits.{fit}: {text}", Kind.WRONG_MODEL))
 
-    def check_seat(self, fit: str, side: str, arc: Arc, oversize: float) -> None:
-        """Warn of what differs between a seat as it is drawn and as it is solved."""
-        surface = self.case.fits[fit].surfaces[side]
-        mesh = self.meshes[surface.part]
-        drawn = radii(mesh.points[mesh.edges(arc.edges)[:, :2]], arc.centre)
-        if not arc.slope and np.ptp(drawn) > SAME * arc.radius:
-            text = (
-                f"fits.{fit}: the {side} is not drawn true: its diameter runs from "
-                f"{2 * drawn.min():.6g} to {2 * drawn.max():.6g} mm. All of it was put on the "
-                "fit's diameter, so only the fit's own overlap and errors of form count."
-            )
-            self.warnings.append(Diagnostic(text))
-        elif abs(oversize) > _AS_DRAWN * arc.radius:
-            what = "cone" if arc.slope else "diameter"
-            text = (
-                f"fits.{fit}: the {side} is drawn {1000 * oversize:+.3g} µm off the fit's "
-                f"{what}. It was put on that {what}, so an overlap drawn into the mesh "
-                "does not count; only the fit's own does."
-            )
-            self.warnings.append(Diagnostic(text))
-        if arc.slope or surface.boundary is not None:
-            return
-        if len(missed := missed_edges(mesh, arc, FACING[side])):
-            self.wrong_model(
-                fit,
-                f"the {side}'s seat may have been found only in patches. Another "
-                f"{mesh.lengths(missed).sum():.3g} mm of the outline, as at "
-                f"{show_point(mesh.points[missed[len(missed) // 2, 2]])}, run just off its "
-                "diameter, and were taken for a relief that never touches. Draw the seat on one "
-                "diameter and a relief deeper, or name the seat as `boundary`.",
-            )
-
     def check_part(self, fit: str, part: str, mesh: Mesh, arc: Arc, holds: list[Hold]) -> None:
         """Warn if a part's model does not grip at a seat as the part that it stands for does."""
         if not self.axisymmetric and (angle := open_angle(mesh, arc, holds)):
@@ -375,12 +343,14 @@ class _Builder:
         for fit, side in self.sides(part):
             arc, oversize = self.seat(fit, side)
             seats.append(arc)
-            self.check_seat(fit, side, arc, oversize)
+            named = self.case.fits[fit].surfaces[side].boundary is not None
+            missed = None if arc.slope or named else missed_edges(mesh, arc, FACING[side])
+            self.warnings += about_drawn_seat(fit, side, mesh, arc, oversize, missed)
         on_seats = np.concatenate([np.zeros(0, int), *(arc.edges for arc in seats)])
         others = [replace(arc, edges=np.setdiff1d(arc.edges, on_seats)) for arc in find_arcs(mesh)]
         others = [arc for arc in others if len(arc.edges)]
         with located(f"parts.{part}"):
-            _refuse_hinges(mesh)
+            refuse_hinges(mesh)
             dofs = 2 * len(mesh.points) * 4.0**table.refine
             remedy = "Each step makes four times as many: lower `refine`."
             caps.require("DOFs after `refine`", dofs, caps.DOFS, remedy)
@@ -396,20 +366,6 @@ class _Builder:
             for _ in range(table.refine):
                 mesh, arcs = refine(mesh, arcs)
         return mesh, arcs[len(others) :]
-
-
-def _refuse_hinges(mesh: Mesh) -> None:
-    if mesh.bodies.max() > 0:
-        body = np.repeat(
-            mesh.bodies, np.where(np.arange(len(mesh.bodies)) < len(mesh.triangles), 3, 4)
-        )
-        corners = np.unique(np.column_stack([mesh.cell_edges[:, 0], body]), axis=0)[:, 0]
-        if len(shared := corners[1:][np.diff(corners) == 0]):
-            raise InputError(
-                "two bodies of the mesh touch in the single node "
-                f"{show_point(mesh.points[shared[0]])}, which can carry no load. Join them along "
-                "an edge, or make each a part with `region`."
-            )
 
 
 def geometry(case: Case, spectra: Spectra) -> Geometry:
