@@ -1,7 +1,9 @@
 """Contact on faces, against closed forms and statics."""
 
+import meshio
 import numpy as np
 import pytest
+import skfem
 from pytest import approx
 from scipy.stats import norm
 
@@ -117,6 +119,25 @@ def test_a_chain_becomes_a_preload_with_its_distribution(gap):
         (0.04 * STIFFNESS, 0.01 * STIFFNESS), rel=1e-3
     )
     assert (face.p_loose, face.p_open) == approx((norm.cdf(-4),) * 2, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_meshes_that_do_not_match_pass_an_even_pressure(seed, tmp_path, monkeypatch):
+    """The iteration is run to the end, so that only the error of the coupling is left."""
+    monkeypatch.setattr("stochfem.fem.contact.grid._CONVERGED", 1e-10)
+    random, parts = np.random.default_rng(seed), {}
+    for name, material, z in ("steel", STEEL, (0, 30)), ("light", LIGHT, (30, 70)):
+        widths = random.uniform(1, 4, random.integers(2, 7))
+        inner = 20 + 8 * np.cumsum(widths)[:-1] / widths.sum()
+        kind = skfem.MeshTri if random.random() < 0.5 else skfem.MeshQuad
+        mesh = kind.init_tensor(np.array([20, *inner, 28]), np.linspace(*z, 4))
+        cells = {"triangle" if kind is skfem.MeshTri else "quad": mesh.t.T}
+        meshio.Mesh(np.pad(mesh.p.T, ((0, 0), (0, 1))), cells).write(tmp_path / f"{name}.vtu")
+        parts[name] = {"material": material, "mesh": tmp_path / f"{name}.vtu"}
+    supports = [{"part": part, "face": [24, z], "axial": 0} for part, z in zip(parts, (0, 70))]
+    response = sf.solve(STACK.with_values({"parts": parts, "supports": supports}))._run.response
+    pressure = response.surface().pressure(np.zeros((1, 0)))
+    assert pressure == approx(0.03 * STIFFNESS / ANNULUS, rel=1e-4)
 
 
 def test_a_drawn_distance_adds_to_the_gap():
