@@ -79,10 +79,10 @@ def solids():
             order = np.argsort(keys, kind="stable")
             matrix = sparse.kron(nodes[order][:, order], np.ones((3, 3)), format="csr")
             results.append((seconds, fill.factor_entries(matrix.sorted_indices())))
-        (own, more), (metis, fewer) = results
+        (ours, more), (metis, fewer) = results
         yield (
             f"{name}, {matrix.shape[0]:,} DOFs, ordered without pymetis and with it: "
-            f"{own:.2f} and {metis:.2f} CPU s, {more / fewer:.2f} × the fill"
+            f"{ours:.2f} and {metis:.2f} CPU s, {more / fewer:.2f} × the fill"
         )
 
 
@@ -98,13 +98,13 @@ def orderings(folder):
         ("ring", ring.write_case(folder, 1_000_000), 0, 1),
     ):
         for solver in field.SOLVERS:
-            metis, own = (measured(solver, repeats, way, case, refine) for way in ("metis", "own"))
+            metis, ours = (measured(solver, repeats, way, case, refine) for way in ("metis", "own"))
             yield (
-                f"{name}, {own['dofs']:,} DOFs, {solver}, without pymetis and with it: "
-                f"{own['seconds']:.3g} and {metis['seconds']:.3g} CPU s, "
-                f"{own['gigabytes']:.2f} and {metis['gigabytes']:.2f} GB, "
-                f"answers within {field.agree(metis['std'], own['std'], 'the ordering'):.0e}"
-                + (f", {own['fill'] / metis['fill']:.2f} × the fill" if own["fill"] else "")
+                f"{name}, {ours['dofs']:,} DOFs, {solver}, without pymetis and with it: "
+                f"{ours['seconds']:.3g} and {metis['seconds']:.3g} CPU s, "
+                f"{ours['gigabytes']:.2f} and {metis['gigabytes']:.2f} GB, "
+                f"answers within {field.agree(metis['std'], ours['std'], 'the ordering'):.0e}"
+                + (f", {ours['fill'] / metis['fill']:.2f} × the fill" if ours["fill"] else "")
             )
     yield from solids()  # last, as a job's peak memory starts from that of this process
 

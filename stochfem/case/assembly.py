@@ -14,6 +14,12 @@ def joined_to(part: str, fits: Iterable[Fit]) -> set[str]:
     return parts
 
 
+def hole_side(group: Sequence[str], fits: Mapping[str, Fit]) -> set[str]:
+    """The hole's part of the first of some fits, and all that other fits connect with it."""
+    others = [fit for name, fit in fits.items() if name not in group]
+    return joined_to(fits[group[0]].hole.part, others)
+
+
 def joined_together(assembly: Sequence[str], fits: Mapping[str, Fit]) -> list[list[str]]:
     """Groups of fits in their order. The first of a group leads it.
 

@@ -333,6 +333,10 @@ def friction_fits(case: Case) -> list[str]:
     return [name for name, fit in case.fits.items() if fit.joining]
 
 
+def friction_contacts(case: Case) -> list[str]:
+    return [name for name, contact in case.contacts.items() if contact.friction]
+
+
 def joining_order(case: Case) -> list[list[str]]:
     """The fits in the order in which they are joined, in groups that are joined at once."""
     return joined_together(case.assembly, case.fits)

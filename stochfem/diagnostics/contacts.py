@@ -5,17 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochfem.diagnostic import Diagnostic, Kind
+from stochfem.diagnostics.friction import typical_realisations
 from stochfem.errors import InputError
 from stochfem.mesh.mesh import show_point
 from stochfem.quantities.contacts import FaceContact
 from stochfem.stats.variables import Realisations
 
-_SAMPLES = 256
 _NOTABLE = 0.02  # a smaller fraction of the realisations gets no warning
 _FEWEST = 5  # with fewer nodes in contact, the peak pressure is some 10 % off
-_SLIGHT = (
-    0.05  # of the largest force among the realisations: with less, a narrow contact is harmless
-)
+_SLIGHT = 0.05  # of the largest force: with less, a narrow contact is harmless
 _SMALL_STRAIN = 0.02  # of the parts' size: a greater preload or travel was meant in µm
 _FEW = 32  # realisations
 _AT_CORNER = 0.05  # of a face's length
@@ -40,7 +38,7 @@ def about_contact(contact: FaceContact) -> Iterator[Diagnostic]:
     response, name = contact.response, contact.name
     face, surface = response.model.faces[name], response.surface()
     assert surface is not None
-    typical = response.inputs.variables.typical(_SAMPLES, response.estimator.seed)
+    typical = typical_realisations(response)
     if (sunk := -face.drawn_gaps.min()) > 0 and sunk > 1e-3 * np.ptp(face.drawn_gaps) + 1e-5:
         yield Diagnostic(
             f"contacts.{name}: its faces are drawn overlapping by up to {1000 * sunk:.3g} µm, "

@@ -70,7 +70,7 @@ def about_friction(response: Response, joint: Joint) -> Iterator[Diagnostic]:
                 Kind.INPUT,
             )
     if loads.slide:
-        p_slip = joint.pressure.friction.lost(_typical(response)).mean()
+        p_slip = joint.pressure.friction.lost(typical_realisations(response)).mean()
         if p_slip > _NOTABLE:
             yield Diagnostic(
                 f"fits.{name}: about {p_slip:.0%} of the parts cannot hold their loads. They are "
@@ -88,7 +88,7 @@ def _about_sliding_to_a_face(response: Response, joint: Joint) -> Iterator[Diagn
     friction = joint.pressure.friction
     if not (friction and response.model.faces):
         return
-    realisations = _typical(response)
+    realisations = typical_realisations(response)
     slips = np.nan_to_num(friction.micro_slip.kept.evaluate(realisations))
     slips *= friction.slip_share.evaluate(realisations) > 1 - _NOTABLE
     if (rate := np.mean(slips > _VISIBLE_SLIP)) > _NOTABLE:
@@ -111,7 +111,7 @@ def _about_cone(response: Response, joint: ConeJoint) -> Iterator[Diagnostic]:
             Kind.INPUT,
         )
     if math.isfinite(cone.clearance):
-        realisations = _typical(response)
+        realisations = typical_realisations(response)
         slid = joint.pressure.friction.micro_slip.kept.evaluate(realisations)
         travel = joint.estimator.extremes(cone.push_up).greatest + np.nan_to_num(slid).max()
         if travel > cone.clearance:
@@ -123,7 +123,7 @@ def _about_cone(response: Response, joint: ConeJoint) -> Iterator[Diagnostic]:
             )
 
 
-def _typical(response: Response) -> Realisations:
+def typical_realisations(response: Response) -> Realisations:
     return response.inputs.variables.typical(_SAMPLES, response.estimator.seed)
 
 
@@ -144,7 +144,7 @@ def _about_locked_shear(joint: Joint) -> Iterator[Diagnostic]:
 def _about_narrow_contact(response: Response, fit: str) -> Iterator[Diagnostic]:
     surface, seat = response.surface(), response.model.seats[fit]
     assert surface is not None
-    realisations = _typical(response)
+    realisations = typical_realisations(response)
     values = realisations.values[response.seat(fit).signed.evaluate(realisations) > 0]
     touching = ~surface.is_open(values)[..., seat.rows]
     angles, rows = touching.sum(axis=1).max(axis=1), touching.sum(axis=2).max(axis=1)

@@ -61,11 +61,11 @@ def settled(loaded: LoadedAssembly, values: Array, step: LoadStep, state: State)
     return replace(state, jumps=state.jumps + moved, closed=closed)
 
 
-def play(loaded: LoadedAssembly, values: Array, state: State, contact: str) -> float:
+def clearance_left(loaded: LoadedAssembly, values: Array, state: State, contact: str) -> float:
     """Return the least gap in mm of a face that carries nothing, with the free parts pushed away.
 
-    A clamp acts once that play is used up. If nothing would stop the parts, they stay where they
-    are.
+    A clamp acts once that clearance is used up. If nothing would stop the parts, they stay where
+    they are.
     """
     assembly, rows = loaded.assembly, loaded.assembly.model.faces[contact].rows
     gaps, faces = (

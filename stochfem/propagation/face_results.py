@@ -7,7 +7,7 @@ import numpy as np
 from stochfem.arrays import Array
 from stochfem.fem.contact.interface import NORMAL
 from stochfem.fem.solver import State
-from stochfem.propagation.at_faces import play
+from stochfem.propagation.at_faces import clearance_left
 from stochfem.propagation.load_path import LoadPath, Solution
 from stochfem.propagation.stages import LoadedAssembly
 from stochfem.propagation.torques import carried_torques
@@ -37,7 +37,7 @@ def face_results(path: LoadPath, solution: Solution, least: float) -> dict[str, 
         loose = pressure <= least
         if loose:
             gap, weights = max(gaps[face.rows].min(), 0), face.areas
-            pressure = -stiffness * max(play(loaded, values, end, name), 0) - least
+            pressure = -stiffness * max(clearance_left(loaded, values, end, name), 0) - least
             pressure -= _lifting(loaded, values, end, name) / area
             lowest = pressure - stiffness * (widest - gap)
         elif lowest <= 0:

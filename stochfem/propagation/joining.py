@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochfem.arrays import Array
-from stochfem.case.assembly import joined_to
+from stochfem.case.assembly import hole_side, joined_to
 from stochfem.fem.contact.interface import ALONG, NORMAL
 from stochfem.fem.solver import LoadStep, State
 from stochfem.propagation.at_faces import settled
@@ -82,9 +82,8 @@ class Joining:
     def _signs(self, run: Run) -> Array:
         """The `row_signs` of the hole's part, and of all that other fits join to it."""
         model, case = run.assembled.assembly.model, self.inputs.case
-        others = [table for name, table in case.fits.items() if name not in self.fits]
         signs, faces = row_signs(model, self.moving) * self._rows(run), model.joined.face_rows
-        signs[faces] = row_signs(model, joined_to(case.fits[self.fits[0]].hole.part, others))[faces]
+        signs[faces] = row_signs(model, hole_side(self.fits, case.fits))[faces]
         return signs
 
     def _rows(self, run: Run) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from stochfem.arrays import Array
-from stochfem.case.case import friction_fits, joining_order
+from stochfem.case.case import friction_contacts, friction_fits, joining_order
 from stochfem.errors import InputError, located
 from stochfem.fem.constraints import constraints
 from stochfem.fem.contact.grid import NotConverged
@@ -82,8 +82,8 @@ class LoadPath:
         """For each stage. A load step on elastic, round parts needs only those before it."""
         orders = [scaled.modes.order for scaled in self.last.lobes if self.lobed]
         cases = [stage.inputs.case for stage in self.stages]
-        rubbing = any(contact.friction for case in cases for contact in case.contacts.values())
-        base, friction, found = math.gcd(*orders), bool(friction_fits(cases[-1])) or rubbing, []
+        friction = bool(friction_fits(cases[-1])) or any(map(friction_contacts, cases))
+        base, found = math.gcd(*orders), []
         for count in range(1, len(self.stages) + 1):
             seen = self.stages if base or self.last.plastic_parts else self.stages[:count]
             highest = max(3 * max(orders, default=0) // 2, _LOBE_HARMONICS * base)

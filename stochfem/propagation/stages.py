@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from stochfem.arrays import Array
-from stochfem.case.assembly import joined_to
+from stochfem.case.assembly import hole_side
 from stochfem.case.case import friction_fits
 from stochfem.case.materials import Material
 from stochfem.case.tables import Fit
@@ -113,8 +113,7 @@ class Stage:
             )
             found.append((self.inputs.overlaps[fit].radial, -seating))
             if isinstance(push_up := case.fits[fit].push_up, str):
-                others = [table for name, table in case.fits.items() if name != fit]
-                signs = row_signs(model, joined_to(seat.parts["hole"], others))
+                signs = row_signs(model, hole_side([fit], case.fits))
                 signs[: len(seats)] = 0
                 further = self.inputs.value(push_up) - case.dimensions[push_up].nominal
                 found.append(

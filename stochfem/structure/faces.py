@@ -165,9 +165,7 @@ class FaceBuilder:
         self._points = np.vstack([shape.mesh.points for shape in shapes])
         self._plane = not any(shape.axisymmetric for shape in shapes)
         self._round_off = _AS_DRAWN * np.ptp(self._points, axis=0).max()
-        self._supported = np.zeros(self._points.shape, bool)
-        for hold in geometry.holds if solved else ():
-            self._supported[nodes[hold.part]][hold.nodes, hold.component] = True
+        self._supported = geometry.supported(nodes) & solved
         self._bound, self._on_seats = np.zeros((2, len(self._points)), bool)
         if not self._plane:  # a node on the axis has no area
             self._bound = self._points[:, 0] < self._round_off

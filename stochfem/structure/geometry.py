@@ -74,6 +74,13 @@ class Geometry:
     def mirrors(self, part: str, centre: Array) -> dict[int, int]:
         return mirrors(self.shapes[part].mesh, self.holds_on(part), centre)
 
+    def supported(self, nodes: Mapping[str, slice]) -> Array:
+        """Return which components (nodes, 2) are held, in the numbering through all parts."""
+        supported = np.zeros((max(part.stop for part in nodes.values()), 2), bool)
+        for hold in self.holds:
+            supported[nodes[hold.part]][hold.nodes, hold.component] = True
+        return supported
+
     def holds_on(self, part: str) -> list[Hold]:
         return [hold for hold in self.holds if hold.part == part]
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from stochfem.arrays import Array, Sparse
-from stochfem.case.case import Case, friction_fits
+from stochfem.case.case import Case, friction_contacts, friction_fits
 from stochfem.case.tables import Load, Place
 from stochfem.mesh.cuts import Cuts, across_walls, at_point
 from stochfem.mesh.locate import locate
@@ -67,8 +67,8 @@ def acting_loads(cases: Sequence[Case]) -> dict[str, Load]:
 def judged_points(model: FiniteElementModel, cases: Sequence[Case], part: str) -> JudgedPoints:
     """Return a part's judged points. `cases` are the present state and its load history."""
     by_place = {key: load for key, load in acting_loads(cases).items() if load.part == part}
-    rubbing = [name for name, contact in cases[0].contacts.items() if contact.friction]
-    key = "judged", part, *friction_fits(cases[0]), None, *rubbing, None, *by_place
+    with_friction = *friction_fits(cases[0]), None, *friction_contacts(cases[0])
+    key = "judged", part, *with_friction, None, *by_place
     return model.keep(key, lambda: _judged(model, cases[0], part, list(by_place.values())))
 
 

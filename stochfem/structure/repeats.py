@@ -63,9 +63,11 @@ def common_pattern(case: Case) -> Pattern:
     """Return the rotation that all `repeat` keys have in common, which may be none."""
     counts, centres = [], set()
     for name, part in case.parts.items():
-        own = [part.repeat] if part.repeat > 1 else [h.repeat for h in part.holes if h.repeat > 1]
-        if own:
-            counts += own
+        of_part = (
+            [part.repeat] if part.repeat > 1 else [h.repeat for h in part.holes if h.repeat > 1]
+        )
+        if of_part:
+            counts += of_part
             centres.add(pattern_centre(case, name, nominal_values(case)))
     return Pattern(centres.pop(), math.gcd(*counts)) if len(centres) == 1 else Pattern(0j)
 
@@ -138,32 +140,32 @@ def _mirror_line(case: Case, part: str, footprints: Mapping[str, Footprint]) -> 
     Either cut of a half sector that closes gives the same whole. A part that is no such sector, as
     a magnet, shares the line of one that is. Otherwise it is mirrored in its own radial edge.
     """
-    count, own = case.parts[part].repeat, footprints[part]
+    count, footprint = case.parts[part].repeat, footprints[part]
 
     def whole_steps(angle: float) -> bool:
         return abs(np.sin(count * angle)) < count * _SAME_ANGLE
 
-    for name, other in {part: own, **footprints}.items():
+    for name, other in {part: footprint, **footprints}.items():
         if case.parts[name].mirror and (case.parts[name].repeat, other.centre) == (
             count,
-            own.centre,
+            footprint.centre,
         ):
             cuts = other.radial_edges()
             if cuts and abs(np.radians(other.angle()) - np.pi / count) < _SAME_ANGLE:
                 return min(cuts, key=lambda angle: abs(np.sin(angle)))
-    edges = own.radial_edges()
+    edges = footprint.radial_edges()
     on_x, on_y = ([a for a in edges if whole_steps(a - axis)] for axis in (0, np.pi / 2))
     for lines in (edges, on_x, on_y):
         if len(lines) == 1:
             return lines[0]
     if not edges:
         raise InputError(
-            f"`mirror` needs a straight edge on a line through {show(own.centre)}, with the whole "
-            "part on one side of it. Draw half a sector, or remove `mirror`."
+            f"`mirror` needs a straight edge on a line through {show(footprint.centre)}, with the "
+            "whole part on one side of it. Draw half a sector, or remove `mirror`."
         )
     raise InputError(
         f"`mirror` could take its edge at {_degrees(edges[0])} or that at "
         f"{_degrees(edges[1])}, since the sector does not close: "
-        f"{own.coverage(Pattern(own.centre, count, edges[0]))}. Correct `repeat`, or draw the edge "
-        "that it is mirrored in on the x axis."
+        f"{footprint.coverage(Pattern(footprint.centre, count, edges[0]))}. Correct `repeat`, or "
+        "draw the edge that it is mirrored in on the x axis."
     )

@@ -133,9 +133,7 @@ def build_seats(
 ) -> dict[str, Seat]:
     """Return each fit's seat. `nodes` gives each part's range in the global numbering."""
     points = np.vstack([shape.mesh.points for shape in geometry.shapes.values()])
-    supported = np.zeros(points.shape, bool)
-    for hold in geometry.holds:
-        supported[nodes[hold.part]][hold.nodes, hold.component] = True
+    supported = geometry.supported(nodes)
     seats: dict[str, Seat] = {}
     for name, fit in case.fits.items():
         parts = {side: surface.part for side, surface in fit.surfaces.items()}

@@ -183,14 +183,14 @@ class RigidMotions:
             first = face.first_row
             for copy in face.copies:
                 nodes = np.flatnonzero(np.isin(mesh.node, copy.mortar.nodes))
-                own = np.searchsorted(copy.mortar.nodes, mesh.node[nodes])
+                in_copy = np.searchsorted(copy.mortar.nodes, mesh.node[nodes])
                 side, mate = (
                     self._of(nodes, np.full(len(nodes), self._body[side.edges[0, 2]]))
                     for side in sides_of(copy)
                 )
-                frames = mesh.components(copy.frames(copy.mortar.positions[own]))
+                frames = mesh.components(copy.frames(copy.mortar.positions[in_copy]))
                 jumps.append(np.einsum("dnc,ncm->ndm", frames, side - mate))
-                rows.append(first + own)
+                rows.append(first + in_copy)
                 first += len(copy.mortar.nodes)
         return np.concatenate(rows), np.vstack(jumps)
 
@@ -205,8 +205,8 @@ class RigidMotions:
         if step.bearing is None:
             return closed
         for name, friction in step.faces.items():
-            (rows, jumps), own = self.at_faces, self._mesh.model.faces[name].rows
-            bears = step.bearing[rows] & (own.start <= rows) & (rows < own.stop)
+            (rows, jumps), of_face = self.at_faces, self._mesh.model.faces[name].rows
+            bears = step.bearing[rows] & (of_face.start <= rows) & (rows < of_face.stop)
             closed.append(jumps[bears, : 3 if friction else 1].reshape(-1, jumps.shape[2]))
         return closed
 
